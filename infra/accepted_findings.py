@@ -32,6 +32,11 @@ ACCEPTED = [
         "A function works on any tenant's objects, in the buckets that its row names.",
     ),
     Accepted(
+        r"IAM5\[Resource::arn:.*:glue:.*/markbook_[^*]*\*\]",
+        "-analytics/",
+        "The publisher creates a database for each tenant, with the environment's prefix.",
+    ),
+    Accepted(
         r"IAM5\[Resource::\*\]",
         "-role/",
         "X-Ray has no resources to name. A test holds every other action to named ones.",

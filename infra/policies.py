@@ -4,7 +4,17 @@ from collections import defaultdict
 from typing import Any
 
 from .environments import Environment
-from .specs import Access, Bucket, Consumes, Function, Resource, Secret, StateMachine, Table
+from .specs import (
+    Access,
+    Bucket,
+    Consumes,
+    Function,
+    GlueDatabases,
+    Resource,
+    Secret,
+    StateMachine,
+    Table,
+)
 
 Statement = dict[str, Any]
 
@@ -17,6 +27,8 @@ _ACTIONS: dict[tuple[str, Access], tuple[str, ...]] = {
     ("s3", "read"): ("GetObject", "ListBucket"),
     ("s3", "write"): ("PutObject", "DeleteObject", "AbortMultipartUpload"),
     ("s3", "append"): ("PutObject", "AbortMultipartUpload"),
+    ("glue", "read"): ("GetDatabase", "GetTable", "GetTables"),
+    ("glue", "write"): ("CreateDatabase", "DeleteDatabase", "CreateTable", "UpdateTable"),
     ("sqs", "send"): ("SendMessage", "GetQueueUrl"),
     ("states", "start"): ("StartExecution",),
     ("kms", "seal"): ("Encrypt",),
@@ -56,6 +68,12 @@ class Names:
         if isinstance(resource, Bucket):
             bucket = f"arn:{self._partition}:s3:::{self.bucket(resource)}"
             return "s3", [f"{bucket}/*", *([bucket] if access == "read" else [])]
+        if isinstance(resource, GlueDatabases):
+            databases = self._env.named("*").replace("-", "_")
+            # Deleting a database needs the permission on all that it could hold.
+            kinds = ("database", "table", "userDefinedFunction")
+            paths = ("catalog", *(f"{kind}/{databases}" for kind in kinds))
+            return "glue", [self.arn("glue", path) for path in paths]
         if isinstance(resource, StateMachine):
             return "states", [self.arn("states", f"stateMachine:{name}")]
         return "sqs", [self.arn("sqs", name)]

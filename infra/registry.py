@@ -61,7 +61,7 @@ def resources(kind: type[Kind]) -> list[Kind]:
 
 def stores() -> Stores:
     """Return what a backup holds. Uploads are left out: they are copied on use, or expire."""
-    buckets = (bucket.name for bucket in resources(Bucket) if bucket != UPLOADS)
+    buckets = (each.name for each in resources(Bucket) if each != UPLOADS and not each.is_derived)
     return Stores([each.name for each in resources(Table)], list(buckets))
 
 

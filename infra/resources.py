@@ -4,6 +4,8 @@ from .specs import ACCESS, Bucket, Queue, Secret, Table, appends, reads, sends, 
 
 __all__ = ["ACCESS"]
 
+ANALYTICS = Table("analytics")
+PUBLICATIONS = Queue("analytics.fifo")
 AUDIT = Table("audit", indexes=("recent",))
 CATALOG = Table("catalog", indexes=("parent",))
 LAKE = Table("lake")
@@ -19,4 +21,5 @@ SUPPRESSION_SECRET = Secret("suppression")
 AUDITS = appends(AUDIT)
 READS_LAKE = reads(LAKE, LAKE_FILES)
 CHANGES_LAKE = appends(LAKE) | sends(LAKE_CHANGES)
+REQUESTS_PUBLICATION = appends(ANALYTICS) | sends(PUBLICATIONS)
 READS_SUPPRESSIONS = reads(SUPPRESSIONS) | unseals(SUPPRESSION_SECRET)

@@ -25,6 +25,15 @@ class Bucket:
     expire_days: int | None = None
     browser_uploads: bool = False
     """Gives it a CORS rule for presigned POSTs."""
+    is_derived: bool = False
+    """Its objects are made from other stores. It is not backed up, and keeps no old versions."""
+
+
+@dataclass(frozen=True)
+class GlueDatabases:
+    """The environment's databases in the Glue Data Catalog. A function creates each tenant's."""
+
+    name: str
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,7 @@ class Secret:
     name: str
 
 
-Resource = Table | Bucket | Queue | DeadLetters | StateMachine | Secret
+Resource = Table | Bucket | GlueDatabases | Queue | DeadLetters | StateMachine | Secret
 Access = Literal["read", "write", "append", "send", "start", "seal", "unseal"]
 Uses = frozenset[tuple[Access, Resource]]
 """What a function's role may do. Join them with `|`."""
@@ -76,11 +85,11 @@ Uses = frozenset[tuple[Access, Resource]]
 OUTBOX = Table("outbox")
 
 
-def reads(*resources: Table | Bucket) -> Uses:
+def reads(*resources: Table | Bucket | GlueDatabases) -> Uses:
     return frozenset(("read", resource) for resource in resources)
 
 
-def writes(*resources: Table | Bucket) -> Uses:
+def writes(*resources: Table | Bucket | GlueDatabases) -> Uses:
     """Read, write and delete."""
     return reads(*resources) | frozenset(("write", resource) for resource in resources)
 

@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 LONG = (
     "integration/access/test_every_route.py",
     "integration/access/test_isolation.py",
+    "integration/analytics/test_failures.py",
+    "integration/analytics/test_privacy.py",
     "integration/bad_input",
     "integration/faults",
     "integration/lake",
@@ -32,6 +34,7 @@ SLOW = (
     "infra/test_templates.py",
     "integration/access/test_learner_scope.py",
     "integration/access/test_second_factor.py",
+    "integration/analytics",
     "integration/base/test_correlation.py",
     "integration/checkers/test_commands.py",
     "integration/checkers/test_notifications.py",

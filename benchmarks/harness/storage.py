@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from unittest import mock
 
 from markbook.base import s3
@@ -32,6 +33,9 @@ class _FolderClient:
     def get_object(self, **call):
         return {"Body": self._path(call["Key"]).open("rb")}
 
+    def head_object(self, **call):
+        return {"ContentLength": self._path(call["Key"]).stat().st_size}
+
     def upload_file(self, source, _, key):
         shutil.copyfile(source, self._path(key))
 
@@ -41,6 +45,19 @@ class _FolderClient:
 
     def download_file(self, _, key, target):
         shutil.copyfile(self._folder / key, target)
+
+    def delete_objects(self, **call):
+        for each in call["Delete"]["Objects"]:
+            (self._folder / each["Key"]).unlink()
+        return {}
+
+    def get_paginator(self, _):
+        return SimpleNamespace(paginate=self._list)
+
+    def _list(self, **call):
+        files = sorted(filter(Path.is_file, (self._folder / call["Prefix"]).rglob("*")))
+        keys = (str(file.relative_to(self._folder)) for file in files)
+        yield {"Contents": [{"Key": key, "Size": 0, "LastModified": None} for key in keys]}
 
 
 def stored_in(folder):

@@ -22,7 +22,7 @@ from markbook.access.settings import Settings
 from markbook.access.tenants import NewTenant, Tenant, TenantRequest
 from markbook.base.paging import Page, PageQuery
 
-from ..resources import ACCESS, AUDIT, AUDITS, CATALOG, CHANGES_LAKE, SIGNING
+from ..resources import ACCESS, AUDIT, AUDITS, CATALOG, CHANGES_LAKE, REQUESTS_PUBLICATION, SIGNING
 from ..specs import (
     ANY_ROLE,
     PUBLIC,
@@ -126,7 +126,7 @@ _ADMINISTRATION = [
     Function(
         "access/change_settings",
         Route("PATCH /admin/v1/settings", "Change some settings", ADMIN, Settings, Settings),
-        uses=writes(ACCESS) | AUDITS,
+        uses=writes(ACCESS) | AUDITS | REQUESTS_PUBLICATION,
     ),
     Function(
         "access/list_audit",

@@ -9,11 +9,13 @@ from markbook.privacy.upload_index import segments, store
 
 from ..resources import (
     ACCESS,
+    ANALYTICS,
     AUDITS,
     CHANGES_LAKE,
     LAKE,
     LAKE_FILES,
     READS_SUPPRESSIONS,
+    REQUESTS_PUBLICATION,
     SUBMISSIONS,
     SUPPRESSION_SECRET,
     SUPPRESSIONS,
@@ -107,7 +109,9 @@ FUNCTIONS = [
         | writes(LAKE, LAKE_FILES)
         | CHANGES_LAKE
         | MAKES_KEYED_IDS
-        | _BLOCKS,
+        | _BLOCKS
+        | reads(ANALYTICS)
+        | REQUESTS_PUBLICATION,
         layers=("lake", "xml"),
         seconds=900,
     ),

@@ -1,6 +1,7 @@
 """Everything that holds data. A logical id here must never change: that would replace it."""
 
 from aws_cdk import Aws, Duration
+from aws_cdk import aws_athena as athena
 from aws_cdk import aws_dynamodb as dynamodb
 from aws_cdk import aws_iam as iam
 from aws_cdk import aws_kms as kms
@@ -8,8 +9,11 @@ from aws_cdk import aws_s3 as s3
 from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
+from markbook.analytics import database
+
 from .. import registry
 from ..environments import Environment
+from ..routes.analytics import ATHENA_RESULTS
 from ..specs import Bucket, Queue, Table
 from . import MarkbookStack
 
@@ -40,10 +44,10 @@ class DataStack(MarkbookStack):
         )
         for spec in registry.resources(Table):
             self._table(spec)
-        for bucket in registry.resources(Bucket):
-            self._bucket(bucket)
+        buckets = {spec: self._bucket(spec) for spec in registry.resources(Bucket)}
         for queue in registry.resources(Queue):
             self._queue(queue)
+        self._workgroup(buckets[ATHENA_RESULTS])
 
     def _key(self, name: str, description: str) -> kms.Key:
         return kms.Key(
@@ -74,12 +78,12 @@ class DataStack(MarkbookStack):
                 index_name=index, partition_key=_text(f"{index}_pk"), sort_key=_text(f"{index}_sk")
             )
 
-    def _bucket(self, spec: Bucket) -> None:
+    def _bucket(self, spec: Bucket) -> s3.Bucket:
         # Old versions are the backup of what is kept for good. What expires can be made again.
-        versioned = self.settings.retain_data and spec.expire_days is None
+        versioned = self.settings.retain_data and spec.expire_days is None and not spec.is_derived
         # The signature in the form is the credential, and no reply holds data.
         uploads = s3.CorsRule(allowed_methods=[s3.HttpMethods.POST], allowed_origins=["*"])
-        s3.Bucket(
+        return s3.Bucket(
             self,
             f"Bucket-{spec.name}",
             bucket_name=self.names.bucket(spec),
@@ -98,6 +102,24 @@ class DataStack(MarkbookStack):
                 )
             ],
             removal_policy=self.removal_policy,
+        )
+
+    def _workgroup(self, results: s3.Bucket) -> None:
+        athena.CfnWorkGroup(
+            self,
+            "Workgroup",
+            name=self.settings.named(database.WORKGROUP),
+            recursive_delete_option=True,
+            work_group_configuration=athena.CfnWorkGroup.WorkGroupConfigurationProperty(
+                # So that one tenant's reader can name a folder that no other's can read.
+                enforce_work_group_configuration=False,
+                result_configuration=athena.CfnWorkGroup.ResultConfigurationProperty(
+                    output_location=results.s3_url_for_object(f"{database.SHARED_RESULTS}/"),
+                    encryption_configuration=athena.CfnWorkGroup.EncryptionConfigurationProperty(
+                        encryption_option="SSE_KMS", kms_key=self._storage_key.key_arn
+                    ),
+                ),
+            ),
         )
 
     def _queue(self, spec: Queue) -> None:

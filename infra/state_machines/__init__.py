@@ -23,6 +23,21 @@ def numbered_item(*fields: str) -> dict[str, str]:
     return copied | {"number.$": "$$.Map.Item.Value"}
 
 
+def parts_map(scope: Construct, function: IFunction, concurrency: int | None) -> sfn.Map:
+    """Return a Map that calls a function with `tenant`, `id` and each `number` of `parts`.
+
+    Keep to about 1,000 parts, which is within an inline Map's history.
+    """
+    return sfn.Map(
+        scope,
+        "Parts",
+        items_path="$.parts",
+        item_selector=numbered_item("tenant", "id"),
+        max_concurrency=concurrency,
+        result_path=sfn.JsonPath.DISCARD,
+    ).item_processor(task_with_retries(scope, "Write part", function))
+
+
 def task_with_retries(
     scope: Construct, name: str, function: IFunction, result_path: str | None = None
 ) -> sfn.TaskStateBase:

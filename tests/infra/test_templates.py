@@ -51,12 +51,26 @@ NEEDED = {
         "consume": "ReceiveMessage DeleteMessage ChangeMessageVisibility GetQueueAttributes"
         " GetQueueUrl",
     },
+    "glue": {
+        "read": "GetDatabase GetTable GetTables",
+        "write": "CreateDatabase DeleteDatabase CreateTable UpdateTable",
+    },
     "states": {"start": "StartExecution"},
     "kms": {"seal": "Encrypt", "unseal": "Decrypt"},
 }
+GLUE_SCOPE = [
+    f"arn:?:glue:?:?:{path}"
+    for path in (
+        "catalog",
+        "database/markbook_prod_*",
+        "table/markbook_prod_*",
+        "userDefinedFunction/markbook_prod_*",
+    )
+]
 SERVICES = {
     specs.Table: "dynamodb",
     specs.Bucket: "s3",
+    specs.GlueDatabases: "glue",
     specs.StateMachine: "states",
     specs.Secret: "kms",
 }
@@ -148,7 +162,11 @@ def test_prod_keeps_its_data_and_encrypts_it(prod):
         assert "aws:kms" in json.dumps(each["BucketEncryption"])
         assert all(each["PublicAccessBlockConfiguration"].values())
         [rule] = each["LifecycleConfiguration"]["Rules"]
-        assert "ExpirationInDays" in rule or each["VersioningConfiguration"]["Status"] == "Enabled"
+        if text(each["BucketName"]).startswith("markbook-prod-analytics-"):
+            # It can be published again, and an old version would keep an erased learner's rows.
+            assert "VersioningConfiguration" not in each
+        elif "ExpirationInDays" not in rule:
+            assert each["VersioningConfiguration"]["Status"] == "Enabled"
     assert all(each["SqsManagedSseEnabled"] for each in properties(prod, "AWS::SQS::Queue"))
     assert all(each["RetentionInDays"] == 365 for each in properties(prod, "AWS::Logs::LogGroup"))
 
@@ -193,7 +211,9 @@ def declared(row):
     found |= {("xray:PutTraceSegments", "*"), ("xray:PutTelemetryRecords", "*")}
     for access, resource in uses:
         service = SERVICES.get(type(resource), "sqs")
-        found |= {(f"{service}:{verb}", resource.name) for verb in NEEDED[service][access].split()}
+        targets = GLUE_SCOPE if service == "glue" else [resource.name]
+        verbs = NEEDED[service][access].split()
+        found |= {(f"{service}:{verb}", target) for verb in verbs for target in targets}
     return found
 
 
@@ -356,7 +376,7 @@ def test_max_concurrency_limits_every_map_and_every_queue(prod, changed):
         assert len(found) == definitions.count('"Type":"Map"')
         return sorted(map(int, found))
 
-    assert (widths(prod), widths(changed)) == ([10, 20, 40], [3, 3, 3])
+    assert (widths(prod), widths(changed)) == ([10, 10, 20, 40], [3, 3, 3, 3])
     for mapping in properties(changed, "AWS::Lambda::EventSourceMapping"):
         assert mapping["ScalingConfig"] == {"MaximumConcurrency": 3}
 

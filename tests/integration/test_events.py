@@ -13,6 +13,8 @@ from tests.support.environment import REPOSITORY
 EXPECTED_REFUSALS = {
     # The event's URL is not on the outbound allow-list.
     "access/put_issuer": 400,
+    # The tenant has not turned analytics on.
+    "analytics/request_publication": 409,
     # The event has no valid xqueue session.
     "checkers/xqueue_get_queuelen": 302,
     "checkers/xqueue_get_submission": 302,

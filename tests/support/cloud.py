@@ -290,7 +290,7 @@ def started():
         queue_url.cache_clear()
         cloud = Cloud()
         _create_resources()
-        for service in ("dynamodb", "s3", "sqs", "kms", "stepfunctions"):
+        for service in ("dynamodb", "s3", "sqs", "kms", "stepfunctions", "glue"):
             aws.client(service).meta.events.register("provide-client-params", cloud._on_call)
         events = aws.client("stepfunctions").meta.events
         events.register("before-call.*.StartExecution", cloud._start_execution)

@@ -7,7 +7,7 @@ from markbook.functions.lake import write_changes
 from markbook.infra.resources import LAKE_CHANGES
 
 from markbook.lake import change_queue, manifest
-from markbook.lake.applier import RowApplier
+from markbook.lake.applier import BulkApplier, RowApplier
 from markbook.lake.schema import TABLES
 from markbook.lake.snapshot import EVERYTHING, open_snapshot
 from tests.support.cloud import Killed
@@ -41,6 +41,13 @@ class Rows(RowApplier):
         self.recorded.append(outcome)
 
 
+class Upserts(BulkApplier):
+    """Upserts `rows` of `table`. Unlike `Rows`, it takes rows that are marked `_deleted`."""
+
+    def apply(self, transaction, change):
+        transaction.upsert_rows(TABLES[change.body["table"]], change.body["rows"])
+
+
 def _fail_at(stage, change):
     if change.body.get("fails") == stage:
         raise Killed if change.body.get("kills") else RuntimeError
@@ -63,6 +70,13 @@ def submit_rows(tenant, table, *rows, **failure):
 def write_rows(tenant, table, *rows):
     submit_rows(tenant, table, *rows)
     tenant.deployment.drain()
+
+
+def upsert(tenant, table, *rows):
+    with mock.patch.object(write_changes, "new_applier", return_value=Upserts()):
+        change_queue.submit(tenant.id, "upserts", {"table": table.name, "rows": rows})
+        tenant.deployment.drain()
+    assert not dead_letters(tenant)
 
 
 def read(tenant, table, columns, snapshot=None):

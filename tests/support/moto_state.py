@@ -11,6 +11,7 @@ from moto.dynamodb.models import DynamoDBBackend, dynamodb_backends
 from moto.dynamodb.models.dynamo_type import DynamoType
 from moto.dynamodb.models.table import Table
 from moto.dynamodb.responses import DynamoResult
+from moto.glue.models import glue_backends
 from moto.s3.models import s3_backends
 from moto.sqs.models import sqs_backends
 
@@ -95,6 +96,7 @@ def clear():
     for bucket in _buckets().values():
         for key in list(bucket.keys):
             bucket.keys.pop(key)
+    _glue().databases.clear()
 
 
 def empty_queues():
@@ -118,11 +120,13 @@ def save():
             for name, bucket in _buckets().items()
         },
         {name: list(map(copy.copy, queue._messages)) for name, queue in _queues().items()},
+        copy.deepcopy(_glue().databases),
     )
 
 
 def restore(saved):
-    items, objects, messages = saved
+    items, objects, messages, databases = saved
+    _glue().databases = copy.deepcopy(databases)
     for name, table in _tables().items():
         table.items = _copied(items[name])
     for name, bucket in _buckets().items():
@@ -153,6 +157,10 @@ def _s3():
 
 def _buckets():
     return _s3().buckets
+
+
+def _glue():
+    return glue_backends[aws.account()][aws.region()]
 
 
 def _queues():

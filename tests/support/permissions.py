@@ -73,6 +73,10 @@ def _needs(service, operation, parameters):
     elif service == "sqs":
         name = parameters.get("QueueName") or parameters["QueueUrl"].rpartition("/")[2]
         yield f"sqs:{operation.removesuffix('Batch')}", NAMES.arn("sqs", name)
+    elif service == "glue":
+        name = parameters.get("DatabaseName") or parameters.get("DatabaseInput", parameters)["Name"]
+        for resource in ("catalog", f"database/{name}", f"table/{name}/any"):
+            yield f"glue:{operation}", NAMES.arn("glue", resource)
     elif service == "kms":
         yield f"kms:{operation}", "key"
     else:

@@ -14,7 +14,7 @@ from markbook.infra import registry, specs
 from markbook.base import aws
 from markbook.base.s3 import Bucket
 from markbook.operations.backups import table_items
-from tests.support import exams, records
+from tests.support import analytics, exams, records
 from tests.support.checkers import Queue, code
 from tests.support.exhaust import ExhaustClient
 from tests.support.tenant_client import eventually, ok
@@ -40,7 +40,8 @@ def finished(tenant, receipt):
         current = ok(tenant.admin.get(f"{REQUESTS}/{receipt['id']}"))
         return "finished" in current and current
 
-    return eventually(probe, 1 if hasattr(tenant.deployment, "drain") else 120)
+    # On a stack, a step that waits for a publication is resumed by a sweep, a minute or two later.
+    return eventually(probe, 1 if hasattr(tenant.deployment, "drain") else 300)
 
 
 def exported_files(tenant, receipt):
@@ -110,6 +111,8 @@ def as_text(content, scratch):
     if content.startswith(b"PAR1"):
         (path := scratch / f"{zlib.crc32(content)}.parquet").write_bytes(content)
         return str(duckdb.execute(f"SELECT r::VARCHAR FROM '{path}' r").fetchall())
+    if content.startswith(b"Obj\x01"):
+        return str(analytics.avro_records(content))
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive, suppress(RuntimeError):
             names = archive.namelist()

@@ -50,6 +50,7 @@ function settingsForm(saved) {
       enrolments_rate_limit: Number(values.enrolments_rate_limit),
       require_second_factor: data.has("require_second_factor"),
       idle_minutes: Number(values.idle_minutes),
+      analytics: data.has("analytics"),
     };
     // Only what was changed here, so as not to undo what someone else has changed meanwhile.
     const isChanged = ([name, value]) => String(value) !== String(saved[name] ?? null);
@@ -109,6 +110,13 @@ function settingsForm(saved) {
       min: 10,
       max: 480,
       required: true,
+    }),
+    choice("Publish tables for analytics", {
+      name: "analytics",
+      checked: saved.analytics,
+      hint:
+        "Keeps a copy of the records, without names or contact details, for Athena and other SQL " +
+        "tools. AWS permissions decide who can read it. Turning this off deletes the copy.",
     }),
     group(
       "A test opportunity may be reset when it is",

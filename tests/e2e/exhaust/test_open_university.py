@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from tests.support import analytics
 from tests.support.environment import REPOSITORY
 from tests.support.exhaust import ExhaustClient
 
@@ -77,3 +78,19 @@ def test_one_request_exports_every_score_of_the_source_files(tenant, folder):
         for row in rows
         if row["Total Score"]
     }
+
+
+def test_another_engine_reads_every_score_from_the_analytics_tables(stack, tenant, folder):
+    stack.run_json(tenant, "analytics", "enable")
+    totals = "SELECT (SELECT count(*) FROM enrolments), (SELECT sum(score) FROM attempts)"
+    queries = analytics.documented_queries() | {"totals": totals}
+
+    results = analytics.query_with_duckdb(stack, tenant, queries)
+
+    assert results["totals"] == [[32_593, 13_169_342]]
+    by_district = results["Completion by district"]
+    assert [sum(row[column] for row in by_district) for column in (2, 3)] == [32_593, 15_385]
+    scored = [row for row in read(folder, "studentAssessment") if row["score"]]
+    assert {row[1]: row[3] for row in results["Average best score by assessment"]} == Counter(
+        row["id_assessment"] for row in scored
+    )

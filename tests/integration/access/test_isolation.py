@@ -54,7 +54,7 @@ SCOPED_TO_TENANT = [
     *("GET /admin/v1/queues/{name}", "GET /xqueue/get_queuelen"),
     *("GET /admin/v1/queues/{name}/submissions", "GET /admin/v1/queues/{name}/undelivered"),
     *("PUT /tdsadmin/v1/tests/*", "GET /admin/v1/backlog", "GET /admin/v1/suppressions"),
-    "GET /packages",
+    *("GET /packages", "* /admin/v1/analytics*"),
 ]
 TENANT_WIDE = [
     # Queues belong to no org. A key is held to some of them by its `queue_prefixes`.

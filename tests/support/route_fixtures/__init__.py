@@ -12,6 +12,7 @@ from markbook.infra.registry import ROUTES
 
 from tests.support.route_fixtures import (
     access,
+    analytics,
     checkers,
     courses,
     enrolments,
@@ -45,6 +46,7 @@ _AREAS = (
     enrolments,
     access,
     outbound,
+    analytics,
     site,
     checkers,
 )

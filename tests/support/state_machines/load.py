@@ -5,9 +5,9 @@ from contextlib import suppress
 from tests.support.state_machines import FAILURES, step
 
 
-def run(cloud, state):
+def run(cloud, state, write="lake/write_part", end="lake/end_parts"):
     with suppress(*FAILURES):
         for number in state["parts"]:
-            step(cloud, "lake/write_part", state | {"number": number}, retries=2, throttles=30)
+            step(cloud, write, state | {"number": number}, retries=2, throttles=30)
     with suppress(*FAILURES):  # The run fails, and the writer's lease runs out.
-        step(cloud, "lake/end_parts", state, retries=2, throttles=30)
+        step(cloud, end, state, retries=2, throttles=30)

@@ -1,5 +1,6 @@
 """A tenant's settings."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -7,10 +8,11 @@ from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
 from markbook.access import audit
 from markbook.access.principal import Principal
-from markbook.base import dynamo
-from markbook.base.dynamo import Item, Table, key
+from markbook.base import outbox
+from markbook.base.dynamo import Item, Table, Write, key
 from markbook.base.errors import BadRequest
 from markbook.base.models import StrictModel, validate
+from markbook.base.sqs import Message
 
 _table = Table("access")
 _ResetFrom = Literal[
@@ -58,6 +60,9 @@ class Settings(StrictModel):
     idle_minutes: StrictInt = Field(
         30, ge=10, le=480, description="The console signs out after this long without use."
     )
+    analytics: StrictBool = Field(
+        False, description="Publish the records, without personal details, as Iceberg tables."
+    )
 
 
 def load(tenant: str) -> Settings:
@@ -75,8 +80,13 @@ def from_item(item: Item) -> Settings:
     )
 
 
-def change(caller: Principal, patch: Any) -> Settings:
-    """Set the fields that a JSON object names. Null restores a default."""
+def change(
+    caller: Principal, patch: Any, writes: Sequence[Write] = (), messages: Sequence[Message] = ()
+) -> Settings:
+    """Set the fields that a JSON object names. Null restores a default.
+
+    The writes and the messages are committed with the change.
+    """
     if not isinstance(patch, dict):
         raise BadRequest("body: should be an object")
     to_set = {
@@ -87,8 +97,7 @@ def change(caller: Principal, patch: Any) -> Settings:
     checked = validate(Settings, to_set).model_dump(mode="json")
     changes = {name: checked[name] if name in to_set else None for name in patch}
     if changes:
-        dynamo.commit(
-            _table.update(*location(caller.tenant), changes),
-            audit.entry(caller.tenant, caller, "settings.change", "settings", changes),
-        )
+        update = _table.update(*location(caller.tenant), changes)
+        entry = audit.entry(caller.tenant, caller, "settings.change", "settings", changes)
+        outbox.commit([update, entry, *writes], messages)
     return load(caller.tenant)

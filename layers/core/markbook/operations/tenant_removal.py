@@ -9,6 +9,7 @@ import re
 import time
 
 from markbook.access import tenants
+from markbook.analytics import database
 from markbook.base import dynamo
 from markbook.base.models import FrozenModel
 from markbook.base.s3 import Bucket, object_key
@@ -59,4 +60,5 @@ def _clear(stores: Stores, tenant: str, report: ProgressCallback) -> tuple[int, 
     for bucket in (*map(Bucket, stores.buckets), upload_bucket.bucket):
         report(f"Clearing {bucket.name}")
         objects += bucket.delete_every_version(f"{object_key(tenant)}/")
-    return items, objects
+    report("Clearing the analytics copy")
+    return items, objects + database.remove(tenant)

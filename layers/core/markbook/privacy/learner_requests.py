@@ -43,6 +43,7 @@ class Step(StrEnum):
     RECORDS = "records"
     OLD_FILES = "old-files"
     EXPORTS = "exports"
+    ANALYTICS = "analytics"
     PACKING = "packing"
 
 
@@ -56,7 +57,7 @@ _SHARED_STEPS = (
 )
 STEPS = {
     Action.GATHER: (*_SHARED_STEPS, Step.PACKING),
-    Action.ERASE: (*_SHARED_STEPS, Step.OLD_FILES, Step.EXPORTS),
+    Action.ERASE: (*_SHARED_STEPS, Step.OLD_FILES, Step.EXPORTS, Step.ANALYTICS),
 }
 
 

@@ -22,6 +22,11 @@ UNCERTAIN_WITHHELD = Omission(
     kind="uncertain_matches",
     detail="These uploads have rows or files that could be the learner's, or somebody else's.",
 )
+ANALYTICS_QUERIES = Omission(
+    kind="analytics_queries",
+    detail="What your own tools have copied from the analytics tables, and the text of queries,"
+    " which Athena keeps for 45 days.",
+)
 AFTER_EVERY_ERASURE = (
     Omission(
         kind="backups",

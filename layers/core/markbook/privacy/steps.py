@@ -7,6 +7,8 @@ the tenant's other requests go on, and a redrive resumes the step from its check
 from collections.abc import Callable
 from functools import partial
 
+from markbook.analytics import requests as analytics_requests
+from markbook.analytics import state as analytics_state
 from markbook.base import clock
 from markbook.checkers.domain.submission import Submission
 from markbook.checkers.services import learner_data as checkers_data
@@ -20,6 +22,7 @@ from markbook.privacy import (
     subject_exports,
 )
 from markbook.privacy.learner_requests import Step
+from markbook.privacy.omissions import ANALYTICS_QUERIES
 from markbook.privacy.step_context import StepContext
 from markbook.testadmin.domain.models import Opportunity
 from markbook.testadmin.services import learner_data as testadmin_data
@@ -107,6 +110,22 @@ def _erase_exports(context: StepContext) -> Step | None:
     return None if is_done else Step.EXPORTS
 
 
+def _erase_from_analytics(context: StepContext) -> Step | None:
+    """Have the analytics copy published again without its history, and wait for that."""
+    request, name = context.request, analytics_requests.for_erasure(context.request.id)
+    if request.checkpoint.get("is_requested"):
+        return Step.ANALYTICS if analytics_requests.is_pending(context.tenant, name) else None
+    if analytics_state.load(context.tenant) is None:
+        return None
+    context.request = learner_requests.save(
+        request,
+        {"checkpoint": {"is_requested": True}, "left_out": (*request.left_out, ANALYTICS_QUERIES)},
+        [analytics_requests.new(context.tenant, name)],
+        [analytics_requests.wake_up(context.tenant)],
+    )
+    return Step.ANALYTICS
+
+
 def _pack(context: StepContext) -> Step | None:
     is_done = subject_exports.pack(context.request, lambda: context.is_out_of_time)
     return None if is_done else Step.PACKING
@@ -120,6 +139,7 @@ _STEP_FUNCTIONS: dict[Step, Callable[[StepContext], Step | None]] = {
     Step.RECORDS: lake_rows.process_records,
     Step.OLD_FILES: lake_rows.remove_old_files,
     Step.EXPORTS: _erase_exports,
+    Step.ANALYTICS: _erase_from_analytics,
     Step.PACKING: _pack,
 }
 """Each returns None when its step is complete, or the step to resume from in a new invocation."""

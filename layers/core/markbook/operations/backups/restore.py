@@ -11,6 +11,8 @@ from pathlib import Path
 import pyzipper
 
 from markbook.access import tenants
+from markbook.analytics import database
+from markbook.analytics import status as analytics
 from markbook.base import aws, sqs
 from markbook.base.s3 import Bucket, object_key
 from markbook.base.threads import parallel_map
@@ -66,6 +68,7 @@ def restore(
             report("Looking for blocked learners")
             items = (item for table in contents.items for item in _items(archive, table))
             erasing = blocked_learners.erase_again(contents.tenant, erased, items)
+            analytics.request_maintenance(contents.tenant)
     except (pyzipper.BadZipFile, zlib.error, EOFError, KeyError) as error:
         raise BackupError(f"{source} is not a Markbook backup, or is damaged.") from error
     unblocked = [receipt for receipt in erased if not receipt.block]
@@ -122,6 +125,7 @@ def _clear(stores: Stores, tenant: str, report: ProgressCallback) -> None:
             table_items.clear(tenant, table)
     for bucket in map(Bucket, stores.buckets):
         bucket.delete(stored.key for stored in bucket.list(f"{object_key(tenant)}/"))
+    database.remove(tenant)
 
 
 def _load(archive: pyzipper.AESZipFile, contents: BackupManifest, report: ProgressCallback) -> None:

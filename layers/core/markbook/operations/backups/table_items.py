@@ -40,10 +40,14 @@ def is_tenant_entry(item: RawItem) -> bool:
 
 
 def is_transient(table: str, item: RawItem) -> bool:
-    """Return whether a backup leaves an item out: sessions, tokens, rate counters and probes."""
+    """Return whether a backup leaves an item out.
+
+    Those are sessions, tokens, rate counters, probes, and the record of the analytics copy, which a
+    restore publishes again.
+    """
     kind = item["pk"]["S"].split("#")[1:2]
     is_transient_kind = (table, *kind) in (("access", "token"), ("imports", "status"))
-    return is_transient_kind or table in ("rates", "xqueue-sessions")
+    return is_transient_kind or table in ("rates", "xqueue-sessions", "analytics")
 
 
 def unseal_values(tenant: str, item: RawItem) -> RawItem:
