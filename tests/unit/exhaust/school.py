@@ -5,10 +5,10 @@ from pathlib import Path
 
 import duckdb
 
-from markbook.exhaust.domain.datasets import DATASETS, learner_sql
+from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import ExportContext, Scope
 from markbook.exhaust.storage import row_writer, target_queries
-from markbook.lake import exam_schema
+from markbook.lake import exam_schema, progress_sql
 from markbook.lake.schema import TABLES, ColumnKind
 
 RECORDS = Path(__file__).parent / "records"
@@ -52,7 +52,7 @@ def make_context(*, org=None, batches=None, pii=True, **changes):
 
 
 def select_targets(db, dataset_id, config, context):
-    db.execute(learner_sql.org_tree(context))
+    db.execute(progress_sql.org_tree(context.tenant, context.scope.org))
     return target_queries.select_targets(db, DATASETS[dataset_id], config, context)
 
 

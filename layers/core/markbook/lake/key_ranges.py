@@ -13,7 +13,7 @@ Key = tuple[str, ...]
 
 @dataclass(frozen=True)
 class KeyRange:
-    """Whole keys from `low` up to but not `high`. None is no bound."""
+    """Keys from `low` up to but not `high`. A bound may be a key's first columns, or None."""
 
     low: Key | None = None
     high: Key | None = None
@@ -81,5 +81,5 @@ def range_number(key: Sequence[str], cuts: Sequence[Key], first: int = 0) -> str
 
 def _below(key: Sequence[str], bound: Key) -> str:
     column, value = quoted(key[0]), literal(bound[0])
-    tied = f" OR {column} = {value} AND {_below(key[1:], bound[1:])}" if key[1:] else ""
+    tied = f" OR {column} = {value} AND {_below(key[1:], bound[1:])}" if bound[1:] else ""
     return f"({column} < {value}{tied})"

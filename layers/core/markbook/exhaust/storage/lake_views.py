@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from markbook.exhaust.domain.datasets import learner_sql
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
 from markbook.exhaust.domain.partitioning import PartRange
-from markbook.lake import exam_schema, schema, snapshot
+from markbook.lake import exam_schema, progress_sql, schema, snapshot
 from markbook.lake.schema import ORGS
 from markbook.lake.snapshot import Snapshot
 from markbook.lake.visible_rows import visible
@@ -23,7 +22,7 @@ def open_lake(
     with snapshot.open_snapshot(context.tenant, snapshot_name) as lake:
         for table in (ORGS.name, *whole_tables):
             visible(lake, TABLES[table])
-        lake.db.execute(learner_sql.org_tree(context))
+        lake.db.execute(progress_sql.org_tree(context.tenant, context.scope.org))
         # The optimiser would hash the wide rows of users. The join order as written is better.
         lake.db.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
         yield lake

@@ -20,6 +20,7 @@ from markbook.exhaust.domain.datasets.interface import (
     ExportTarget,
 )
 from markbook.ingest.name_matching import fold
+from markbook.lake.progress_sql import courses_with_owner
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -60,13 +61,6 @@ def select_targets(
     return TargetSelection(targets, skipped=[id_ for id_ in ids if id_ not in batches])
 
 
-def _courses_with_owner_sql(context: ExportContext) -> str:
-    return f"""(
-        SELECT c.*, coalesce(org.root_id, c.org_id) AS owner FROM courses c
-        LEFT JOIN org_tree org ON org.org_id = coalesce(c.org_id, {literal(context.tenant)})
-    )"""
-
-
 def _in_scope_sql(context: ExportContext) -> str:
     batches = context.scope.batches
     return "true" if batches is None else f"list_contains([{literals(batches)}], b.batch_id)"
@@ -80,7 +74,7 @@ def _search_batch_ids(
     is_named = "true" if course_ids is None else f"course_id IN ({literals(course_ids)})"
     rows = db.sql(f"""
         SELECT b.batch_id FROM batches b JOIN (
-            SELECT course_id FROM {_courses_with_owner_sql(context)}
+            SELECT course_id FROM {courses_with_owner(context.tenant)}
             WHERE {literal(search.owner)} IN (owner, org_id) AND {is_named}
             QUALIFY count(*) FILTER (NOT retired) OVER (
                 ORDER BY course_id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
@@ -97,7 +91,7 @@ def _load_live_batches(
         return {}
     result = db.sql(f"""
         SELECT b.batch_id AS id, b.name, c.course_id, c.name AS course_name, c.owner, c.asks_consent
-        FROM batches b JOIN {_courses_with_owner_sql(context)} c USING (course_id)
+        FROM batches b JOIN {courses_with_owner(context.tenant)} c USING (course_id)
         WHERE b.batch_id IN ({literals(ids)}) AND NOT c.retired AND {_in_scope_sql(context)}""")
     return {
         row[0]: BatchTarget(**dict(zip(result.columns, row, strict=True)))

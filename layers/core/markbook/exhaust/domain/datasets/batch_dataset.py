@@ -5,6 +5,7 @@ from markbook.base.sql import literal
 from markbook.exhaust.domain.columns import Column, constant_column
 from markbook.exhaust.domain.datasets import learner_sql
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
+from markbook.lake import progress_sql
 
 USER_KEY = "User UUID"
 
@@ -63,7 +64,7 @@ def enrolled_learners_sql(batch: BatchTarget, context: ExportContext, joins: str
     """
     return f"""
         FROM users u JOIN enrolments e ON u.user_id = e.user_id
-        {learner_sql.profile_joins(context)}
+        {progress_sql.profile_joins(context.tenant)}
         {joins}
         WHERE e.batch_id = {literal(batch.id)} AND e.active
             AND {learner_sql.visible(context, owner=batch.owner)}"""

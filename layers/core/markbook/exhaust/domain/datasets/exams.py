@@ -16,6 +16,7 @@ from markbook.exhaust.domain.datasets.interface import (
     Query,
 )
 from markbook.exhaust.domain.errors import InvalidInputData
+from markbook.lake import progress_sql
 from markbook.lake.exam_schema import RESET, group_key_sql, percentile_rank_sql
 
 _OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
@@ -84,7 +85,7 @@ class Exams(ChannelDataset[ExamTarget]):
         conditions = [f"e.status <> '{RESET}'", learner_sql.visible(context, owner="")]
         source = f"""
             FROM exams e JOIN users u ON u.user_id = e.user_id
-            {learner_sql.profile_joins(context)}
+            {progress_sql.profile_joins(context.tenant)}
             LEFT JOIN org_tree place ON place.org_id = e.school_id
             LEFT JOIN students s ON s.user_id = e.user_id
             LEFT JOIN packages p ON p.assessment_id = e.assessment_id

@@ -12,16 +12,17 @@ from markbook.exhaust.domain.datasets.interface import (
     Query,
     Scope,
 )
+from markbook.lake import progress_sql
 
 # Label, Sunbird's label, SQL, type.
 _COLUMNS = (
     ("Name", "Name", learner_sql.NAME, DataType.TEXT),
     ("User UUID", "Diksha UUID", "u.user_id", DataType.TEXT),
-    ("State", "State", learner_sql.STATE, DataType.TEXT),
-    ("District", "District", learner_sql.DISTRICT, DataType.TEXT),
+    ("State", "State", progress_sql.STATE, DataType.TEXT),
+    ("District", "District", progress_sql.DISTRICT, DataType.TEXT),
     ("Block", "Block", "u.block", DataType.TEXT),
     ("Cluster", "Cluster", "u.cluster", DataType.TEXT),
-    ("School Name", "School Name", learner_sql.SCHOOL_NAME, DataType.TEXT),
+    ("School Name", "School Name", progress_sql.SCHOOL_NAME, DataType.TEXT),
     ("School UDISE ID", "School UDISE ID", "u.school_id", DataType.TEXT),
     ("External ID", "State provided ext. ID", "u.external_id", DataType.TEXT),
     ("Profile Email", "Profile Email", "u.email", DataType.TEXT),
@@ -59,6 +60,6 @@ class OrgUsers(ChannelDataset[ExportTarget]):
         )
         source = f"""
             FROM users u JOIN {consents} consent ON consent.user_id = u.user_id
-            {learner_sql.profile_joins(context)}
+            {progress_sql.profile_joins(context.tenant)}
             WHERE {learner_sql.visible(context, owner=context.channel)}"""
         return Query(columns, source, key=(columns[1].label,))

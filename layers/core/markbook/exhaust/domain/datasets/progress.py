@@ -13,6 +13,7 @@ from markbook.exhaust.domain.datasets.batch_dataset import (
     leading_columns,
 )
 from markbook.exhaust.domain.datasets.interface import ExportContext, Query
+from markbook.lake import progress_sql
 
 
 class Progress(BatchDataset):
@@ -54,7 +55,9 @@ def _standard_query(batch: BatchTarget, context: ExportContext) -> Query:
         _certificate_column("Issued", "Failed"),
         Column("Total Score", _as_points(_total(counted)), DataType.POINTS),
         *(
-            Column(f"{id_} - Progress", _whole_percent(f"nested.c{i}"), DataType.INTEGER)
+            Column(
+                f"{id_} - Progress", progress_sql.whole_percent(f"nested.c{i}"), DataType.INTEGER
+            )
             for i, id_ in enumerate(batch.nested)
         ),
         *(
@@ -108,11 +111,11 @@ def _sunbird_query(batch: BatchTarget, context: ExportContext) -> Query:
 
 def _location_columns() -> list[Column]:
     return [
-        Column("State", learner_sql.STATE),
-        Column("District", learner_sql.DISTRICT),
+        Column("State", progress_sql.STATE),
+        Column("District", progress_sql.DISTRICT),
         Column("Org Name", learner_sql.ROOT_ORG),
         Column("School Id", "u.school_id"),
-        Column("School Name", learner_sql.SCHOOL_NAME),
+        Column("School Name", progress_sql.SCHOOL_NAME),
         Column("Block Name", "u.block"),
     ]
 
@@ -124,33 +127,12 @@ def _date_columns(context: ExportContext) -> list[Column]:
     ]
 
 
-def _whole_percent(value: str) -> str:
-    """Round half up, except that 99.5 shows as 99: only a finished course shows 100."""
-    return (
-        f"CASE WHEN {value} >= 99 AND {value} < 100 THEN 99"
-        f" ELSE coalesce(CAST(round({value}) AS INTEGER), 0) END"
-    )
-
-
-_PROGRESS = Column(
-    "Progress",
-    f"CASE WHEN e.completed_on IS NOT NULL THEN 100 ELSE {_whole_percent('e.progress')} END",
-    DataType.INTEGER,
-)
+_PROGRESS = Column("Progress", progress_sql.PROGRESS, DataType.INTEGER)
 
 
 def _certificate_column(*statuses: str) -> Column:
-    """Return a column that shows the first of `statuses` that the enrolment has."""
-    stored = learner_sql.split_values("lower(e.certificate_status)")
-    cases = " ".join(
-        f"WHEN list_contains({stored}, '{status.lower()}') THEN '{status}'" for status in statuses
-    )
-    return Column(
-        "Certificate Status",
-        "CASE WHEN e.certificate_status IS NULL OR e.certificate_status = 'Issued'"
-        f" THEN e.certificate_status {cases} END",
-        DataType.TRUSTED_TEXT,
-    )
+    status = progress_sql.certificate_status(*statuses)
+    return Column("Certificate Status", status, DataType.TRUSTED_TEXT)
 
 
 def _max_for(column: str, id_: str, value: str) -> str:

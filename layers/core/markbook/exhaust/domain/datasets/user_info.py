@@ -12,6 +12,7 @@ from markbook.exhaust.domain.datasets.batch_dataset import (
 )
 from markbook.exhaust.domain.datasets.interface import ExportContext, Query, Scope
 from markbook.exhaust.domain.errors import InvalidRequest
+from markbook.lake import progress_sql
 
 _CONSENTED = "consent.user_id IS NOT NULL"
 _NAME, _PHONE, _EMAIL = (
@@ -52,8 +53,8 @@ class UserInfo(BatchDataset):
 def _standard_columns(context: ExportContext) -> list[Column]:
     return [
         Column("User Name", _NAME),
-        Column("State", learner_sql.STATE),
-        Column("District", learner_sql.DISTRICT),
+        Column("State", progress_sql.STATE),
+        Column("District", progress_sql.DISTRICT),
         Column("Org Name", learner_sql.ROOT_ORG),
         Column("Mobile number", _PHONE, DataType.PHONE),
         Column("Email ID", _EMAIL),
@@ -67,7 +68,7 @@ def _standard_columns(context: ExportContext) -> list[Column]:
         Column("Usertype", learner_sql.USER_TYPE),
         Column("Usersubtype", learner_sql.USER_SUBTYPE),
         Column("School Id", "u.school_id"),
-        Column("School Name", learner_sql.SCHOOL_NAME),
+        Column("School Name", progress_sql.SCHOOL_NAME),
     ]
 
 
@@ -76,12 +77,12 @@ def _sunbird_columns(context: ExportContext) -> list[Column]:
         Column("User Name", _NAME),
         Column("User Type", learner_sql.USER_TYPE),
         Column("User Sub Type", learner_sql.USER_SUBTYPE),
-        Column("State", learner_sql.STATE),
-        Column("District", learner_sql.DISTRICT),
+        Column("State", progress_sql.STATE),
+        Column("District", progress_sql.DISTRICT),
         Column("Block", "u.block"),
         Column("Cluster", "u.cluster"),
         Column("School Id", "u.school_id"),
-        Column("School Name", learner_sql.SCHOOL_NAME),
+        Column("School Name", progress_sql.SCHOOL_NAME),
         Column("Org Name", learner_sql.ROOT_ORG),
         Column("Email ID", _EMAIL),
         Column("Mobile Number", _PHONE, DataType.PHONE),
