@@ -62,5 +62,6 @@ class LakeHead:
             changes["unsettled"] = commit_record.store(self.tenant, record, self.pointer)
         if transaction.manifest != self.manifest:
             changes["snapshot"] = manifest.store(self.tenant, transaction.manifest, self.pointer)
+            changes["custom_fields"] = transaction.manifest.custom_fields
         self.move(**changes)
         self.manifest = transaction.manifest

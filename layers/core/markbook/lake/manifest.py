@@ -48,6 +48,8 @@ class Manifest(FrozenModel):
     seq: int = 0
     """The number of the last write."""
     tables: dict[str, TableFiles] = {}
+    custom_fields: tuple[str, ...] = ()
+    """The names of the custom fields of `users`, oldest first."""
 
     def files(self) -> set[str]:
         return {f.name for table in self.tables.values() for f in table.all}
@@ -59,6 +61,8 @@ class Pointer(FrozenModel):
     version: int = 0
     """Rises with every change to the pointer."""
     snapshot: str = EMPTY
+    custom_fields: tuple[str, ...] = ()
+    """A copy of the manifest's, so that a function can list them without access to the files."""
     unsettled: str | None = None
     """The name of the last commit's record, until its follow-up work is done."""
     follow_up_step: int = 0

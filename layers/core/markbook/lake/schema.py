@@ -89,6 +89,8 @@ def _texts(names: str) -> tuple[Column, ...]:
 
 HIDDEN = Column("hidden", ColumnKind.BOOLEAN, internal=True)
 """True once a roster has retired the row. The row is kept for its references, and can return."""
+CUSTOM = Column("custom", ColumnKind.JSON, internal=True)
+"""A learner's custom fields, which are personal data. `custom_fields` gives the format."""
 
 ORG_TYPES = ("business_unit", "work_unit", "state", "district", "block", "school")
 WORK_UNIT_TYPES = ("work_unit", "school")
@@ -117,6 +119,7 @@ USERS = Table(
         _id("external_id", required=False),
         *_texts("org_email org_phone"),
         HIDDEN,
+        CUSTOM,
     ),
 )
 COURSES = Table(

@@ -127,7 +127,11 @@ class LakeTransaction(Snapshot):
 
     def replace(self, table: str, files: TableFiles, seq: int | None = None) -> None:
         tables = {**self.manifest.tables, table: files}
-        self.manifest = Manifest(seq=seq or self.manifest.seq, tables=tables)
+        changes = {"seq": seq or self.manifest.seq, "tables": tables}
+        self.manifest = self.manifest.model_copy(update=changes)
+
+    def set_custom_fields(self, names: Iterable[str]) -> None:
+        self.manifest = self.manifest.model_copy(update={"custom_fields": tuple(names)})
 
     def write(self, table: str, key: tuple[str, ...], rows: str, *, at_most: int) -> list[File]:
         """Store a query's rows as sorted files."""

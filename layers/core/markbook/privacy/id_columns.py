@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from markbook.imports.services.group_applier import COLUMNS as GROUP_COLUMNS
 from markbook.ingest.name_matching import fold
 from markbook.ingest.readers import Sheet, Source
-from markbook.lake.schema import TABLES
+from markbook.lake.schema import CUSTOM, TABLES
 from markbook.privacy.id_matching import could_be_mark
 
 LIST_COLUMNS = {"mentors": ";", "agentSourcedIds": ","}
@@ -20,7 +20,7 @@ _PEOPLE_COLUMNS = ("givenName", "familyName", "birthDate")
 _ROSTER_KEYS = ("sourcedId", "propertyName")
 _OTHER_KEYS = ("org_id", "course_id", "batch_id", "assessment_id", *_ROSTER_KEYS)
 KNOWN_COLUMNS = {
-    *(column.name for table in TABLES.values() for column in table.columns),
+    *(column.name for table in TABLES.values() for column in table.columns if column is not CUSTOM),
     *GROUP_COLUMNS,
     *_LEARNER_COLUMNS,
     *LIST_COLUMNS,

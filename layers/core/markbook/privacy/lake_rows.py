@@ -11,6 +11,7 @@ from markbook.imports.domain import import_kinds
 from markbook.lake import (
     catalog_repairs,
     change_queue,
+    custom_fields,
     exam_schema,
     file_cache,
     manifest,
@@ -194,4 +195,10 @@ def _rows(lake: Snapshot, table: Table, key_range: KeyRange, user_id: str) -> li
     with file_cache.scope():
         query = f"SELECT {shown} FROM {lake.view(table, key_range)} WHERE {test} ORDER BY ALL"
         found = lake.db.execute(f"SELECT to_json(r) FROM ({query}) r").fetchall()
-    return [json.loads(row) for (row,) in found]
+    return [_with_custom_columns(json.loads(row)) for (row,) in found]
+
+
+def _with_custom_columns(row: dict[str, Any]) -> dict[str, Any]:
+    """Give each of a row's custom fields under the title that it was loaded with."""
+    values = json.loads(row.pop(schema.CUSTOM.name, None) or "{}")
+    return row | {custom_fields.label(name): value for name, value in values.items()}

@@ -17,7 +17,7 @@ from markbook.ingest.readers import Format, Source, unpack
 from markbook.ingest.readers.first_rows import first_rows
 from markbook.lake import consent_withdrawals
 from markbook.lake.blocked_learners import BlockedLearners
-from markbook.lake.schema import COURSES, ORGS, TABLES, Table
+from markbook.lake.schema import COURSES, ORGS, TABLES, USERS, Table
 from markbook.lake.snapshot import Match
 from markbook.lake.transaction import LakeTransaction
 from markbook.records import keyed_ids, withdrawn_consents
@@ -49,7 +49,8 @@ class RecordsApplier(SingleImportApplier):
                     archive.bucket.upload(import_.payload, redacted_copy)
                 upload: Upload | Gradebook = read_bundle(transaction.db, sources, options.encoding)
             else:
-                upload = read_records(transaction.db, sources, options)
+                stored_fields = transaction.manifest.custom_fields
+                upload = read_records(transaction.db, sources, options, stored_fields)
         if is_partial and isinstance(upload, Upload):
             upload.lacks_rows = len(upload.parts) > 1 or any(
                 part.table.name in (ORGS.name, COURSES.name) for part in upload.parts
@@ -133,6 +134,8 @@ def write_upload(
     for rows in validated.rows():
         transaction.upsert(rows.table, rows.relation, rows.columns, is_last=True)
         changed[rows.table.name] = rows.written, rows.deleted
+        if rows.table is USERS and rows.written and isinstance(upload, Upload):
+            transaction.set_custom_fields([*transaction.manifest.custom_fields, *upload.new_fields])
     counts = {
         name: Counts(
             written=changed[name][0], deleted=changed[name][1], skipped=skipped.get(name, 0)

@@ -17,7 +17,10 @@ MAX_BATCH_ID_BYTES = 200
 
 
 def read_records(
-    connection: DuckDBPyConnection, sources: Sequence[Source], options: LoadOptions
+    connection: DuckDBPyConnection,
+    sources: Sequence[Source],
+    options: LoadOptions,
+    stored_fields: Sequence[str],
 ) -> Upload | Gradebook:
     """Read an upload. It is a gradebook only if it would not load as tables.
 
@@ -27,11 +30,11 @@ def read_records(
     if len(by_file(sources)) != 1:
         if options.into and not is_named:
             return _refusal(Problem(cause="--into takes one gradebook: send each file by itself"))
-        return read_upload(connection, sources, options)
+        return read_upload(connection, sources, options, stored_fields)
     as_tables: Upload | Unreadable = Upload()
     if is_named or not options.into:
         try:
-            as_tables = read_upload(connection, sources, options)
+            as_tables = read_upload(connection, sources, options, stored_fields)
         except Unreadable as error:
             as_tables = error  # It may only be wider than a table, or repeat a title.
         if isinstance(as_tables, Upload) and as_tables.parts:

@@ -10,8 +10,10 @@ from duckdb import DuckDBPyConnection
 from markbook.ingest.name_matching import closest_name, find_table, fold
 from markbook.ingest.problems import Problem, Unreadable
 from markbook.ingest.readers import Format, Sheet, Source, limits, read
-from markbook.lake.schema import TABLES, Table
+from markbook.lake import custom_fields
+from markbook.lake.schema import TABLES, USERS, Table
 from markbook.records import sunbird_columns
+from markbook.records.custom_columns import CustomColumns
 from markbook.records.options import LoadOptions
 
 DELETED = "deleted"
@@ -25,7 +27,7 @@ _TEXT_SUFFIXES = {".txt", ".tab", ".json", ".gz"}
 
 @dataclass(frozen=True)
 class UploadPart:
-    """Rows for one table. The sheet's columns have the table's names, and may include `deleted`."""
+    """Rows for one table. The sheet's columns are the table's, `deleted` and `custom_NAME`."""
 
     table: Table
     sheet: Sheet
@@ -42,6 +44,8 @@ class Upload:
     rows: int = 0
     lacks_rows: bool = False
     """True if the files are cut short, so that a row may name another that was not sent."""
+    new_fields: Sequence[str] = ()
+    """The custom fields that the tenant does not have yet, and loading this would add."""
 
     def add(self, connection: DuckDBPyConnection, part: UploadPart) -> None:
         """Add a part, and enforce the limit of rows across all files.
@@ -56,9 +60,15 @@ class Upload:
 
 
 def read_upload(
-    connection: DuckDBPyConnection, sources: Sequence[Source], options: LoadOptions
+    connection: DuckDBPyConnection,
+    sources: Sequence[Source],
+    options: LoadOptions,
+    stored_fields: Sequence[str] = (),
 ) -> Upload:
-    """Read each source as the table that it is named after, and collect errors about files."""
+    """Read each source as the table that it is named after, and collect errors about files.
+
+    `stored_fields` are the names of the custom fields that the tenant has.
+    """
     upload = Upload()
 
     def read_table(table: Table, candidates: Sequence[Source]) -> Source:
@@ -67,15 +77,20 @@ def read_upload(
         columns = [*known, *sunbird_columns.aliases(table), REJECTED_LINE, REJECTED_CAUSE]
         sheets = []
         for source in candidates:
-            sheet = read(connection, source, columns, encoding=options.encoding)
-            sheets.append(sheet := sunbird_columns.resolve(connection, table, sheet))
+            custom = CustomColumns([*stored_fields, *upload.new_fields]) if table is USERS else None
+            match = custom.match if custom else None
+            sheet = read(connection, source, columns, match_other=match, encoding=options.encoding)
+            sheet = sunbird_columns.resolve(connection, table, sheet)
+            sheets.append((sheet, custom))
             if not any(_missing_keys(table, sheet)):
                 upload.add(connection, UploadPart(table, sheet))
+                if custom:
+                    upload.new_fields = custom.names[len(stored_fields) :]
                 break
         else:
-            source, sheet = candidates[0], sheets[0]
+            source, (sheet, custom) = candidates[0], sheets[0]
             upload.errors += _missing_keys(table, sheet)
-        upload.warnings += [*sheet.warnings, *_unknown_columns(sheet, known)]
+        upload.warnings += [*sheet.warnings, *_unknown_columns(sheet, known, custom)]
         return source
 
     files = by_file(sources)
@@ -151,15 +166,18 @@ def _suffixes(source: Source) -> set[str]:
     return set(PurePosixPath(source.file.lower()).suffixes)
 
 
-def _unknown_columns(sheet: Sheet, known: list[str]) -> Iterator[Problem]:
+def _unknown_columns(
+    sheet: Sheet, known: list[str], custom: CustomColumns | None
+) -> Iterator[Problem]:
+    if custom:
+        known = [*known, *map(custom_fields.label, custom.names)]
     # With no known column the header may be a row of data, which a warning must not quote.
     for title in sheet.unknown_columns if sheet.columns else ():
-        yield Problem(
-            file=sheet.file,
-            line=sheet.header_line or None,
-            column=title[:100],
-            cause=f"unknown column, ignored; the nearest known one is {closest_name(title, known)}",
-        )
+        cause = f"unknown column, ignored; the nearest known one is {closest_name(title, known)}"
+        if custom and (limit := custom.broken_limit(title)):
+            cause += f"; {limit}"
+        line = sheet.header_line or None
+        yield Problem(file=sheet.file, line=line, column=title[:100], cause=cause)
 
 
 def _missing_keys(table: Table, sheet: Sheet) -> Iterator[Problem]:

@@ -1,6 +1,6 @@
 """A file's rows as a DuckDB relation, and the matching of its header to known columns."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from markbook.base.sql import literal
@@ -64,15 +64,18 @@ class Sheet:
 
 
 def match_header(
-    file: str, cells: RawCells, known_columns: Collection[str] | None
+    file: str,
+    cells: RawCells,
+    known_columns: Collection[str] | None,
+    match_other: Callable[[str], str | None] | None = None,
 ) -> dict[str, int]:
-    """Return the position of each known column that the header has."""
+    """Return the position of each column of the header that is known, or `match_other` names."""
     names = {
         fold(name): name for name in (cells.header if known_columns is None else known_columns)
     }
     indexes: dict[str, int] = {}
     for index, title in enumerate(cells.header):
-        if fold(title) and (name := names.get(fold(title))):
+        if fold(title) and (name := names.get(fold(title)) or (match_other and match_other(title))):
             if name in indexes:
                 raise Unreadable(file, f"two columns are named {name}", cells.header_line or None)
             indexes[name] = index

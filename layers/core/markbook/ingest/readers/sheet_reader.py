@@ -1,6 +1,6 @@
 """Reading one source, whatever its format."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -22,20 +22,22 @@ def read(
     source: Source,
     known_columns: Collection[str] | None = None,
     *,
+    match_other: Callable[[str], str | None] | None = None,
     comments: bool = False,
     encoding: str | None = None,
 ) -> Sheet:
     """Load a source into temporary tables, or raise an error that says why it is unreadable.
 
     `known_columns` are the columns to match, and also serve to tell the header from a title row.
-    Without them, every column is taken under its own name. With `comments`, rows that start with
+    Without them, every column is taken under its own name. `match_other` is given each other title
+    in order, and may return a name to take its column under. With `comments`, rows that start with
     `#` are left out. `encoding` is the code page of text that turns out not to be Unicode.
     """
     cells, check_sizes = _read_cells(
         connection, source, HeaderRules(known_columns, comments), encoding
     )
     name = source.name
-    indexes = match_header(name, cells, known_columns)
+    indexes = match_header(name, cells, known_columns, match_other)
     aliases = "".join(f", _{index} AS {quoted(column)}" for column, index in indexes.items())
     view = new_name("sheet")
     connection.execute(

@@ -4,8 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from markbook.base.sql import literal, quoted
+from markbook.lake import custom_fields
 from markbook.lake.learner_scope import NO_ORG
-from markbook.lake.schema import USERS, Table
+from markbook.lake.schema import CUSTOM, USERS, Table
 from markbook.lake.snapshot import Match
 from markbook.records.validation.references import references
 from markbook.records.validation.staging import IncomingRows
@@ -51,7 +52,7 @@ class RecordState:
         selected, needs_stored = [], False
         for column in (table.column(name) for name in names if name not in table.key):
             provided = staged.provides_sql(column.name)
-            needs_stored |= provided != "true"
+            needs_stored |= provided != "true" or column is CUSTOM
             for name in map(quoted, column.stored):
                 value = {"true": f"new.{name}", "false": f"old.{name}"}.get(
                     provided, f"CASE WHEN {provided} THEN new.{name} ELSE old.{name} END"
@@ -59,6 +60,8 @@ class RecordState:
                 if table is USERS and column.name == "org_id":
                     # A bare student whose row gives no org joins the channel, as a new user does.
                     value = f"nullif({value}, {literal(NO_ORG)})"
+                elif column is CUSTOM:
+                    value = custom_fields.patched_sql(f"old.{name}", f"new.{name}")
                 selected.append(f", {value} AS {name}")
         join = f"LEFT JOIN {self.stored(table)} old USING ({key})" if needs_stored else ""
         return (

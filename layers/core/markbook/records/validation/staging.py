@@ -1,5 +1,6 @@
 """Staging one table's incoming rows as typed values, with an error for each invalid cell."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ from duckdb import DuckDBPyConnection
 from markbook.base.csv_injection import unescape_formula_sql
 from markbook.base.sql import literal, new_name, quoted
 from markbook.ingest.readers import Sheet
-from markbook.lake.schema import Column, ColumnKind, Table
+from markbook.lake import custom_fields
+from markbook.lake.schema import CUSTOM, Column, ColumnKind, Table
 from markbook.records.options import DateOrder
 from markbook.records.table_matching import DELETED, REJECTED_CAUSE
 from markbook.records.validation import cell_parsing
@@ -44,13 +46,16 @@ class StagedRows(IncomingRows):
     """Incoming rows that are read from an upload's sheets.
 
     The table has every column that any sheet provides. `_given` has a bit for each column that the
-    row provides.
+    row provides. The column `custom` holds a patch, as `custom_fields.patched_sql` takes it.
     """
 
     def __init__(
         self, connection: DuckDBPyConnection, table: Table, sheets: Mapping[int, Sheet]
     ) -> None:
-        super().__init__(table, {name for sheet in sheets.values() for name in sheet.columns})
+        names = {name for sheet in sheets.values() for name in sheet.columns}
+        self.custom_fields = sorted({f for sheet in sheets.values() for f in _custom_cells(sheet)})
+        """The names of the custom fields that any sheet has."""
+        super().__init__(table, names | {CUSTOM.name} if self.custom_fields else names)
         self._connection = connection
         self._sheets = sheets
         self.rows = 0
@@ -76,6 +81,7 @@ class StagedRows(IncomingRows):
             self._insert(part, sheet, locale, {})
             if self._any(f"_part = {part} AND _bad"):
                 self._refill_normalised(part, sheet, row_errors, locale)
+            self._report_long_custom_values(part, sheet, row_errors)
         self.deletes = self._any("_deleted")
 
     def _any(self, condition: str) -> bool:
@@ -164,6 +170,26 @@ class StagedRows(IncomingRows):
                 empty = f"{text} IS NULL AND {self._is_required_sql(sheet, column)} AND {applies}"
                 row_errors.add(f"{bad} WHERE {empty}", column.name, "NULL", literal(cause))
 
+    def _report_long_custom_values(self, part: int, sheet: Sheet, row_errors: RowErrors) -> None:
+        limit = custom_fields.MAX_VALUE_LENGTH
+        if not (cells := _custom_cells(sheet)):
+            return
+        # The patch is longer than any of its values, so most rows need no closer look.
+        suspects = f"_part = {part} AND NOT _deleted AND strlen({CUSTOM.name}) > {limit}"
+        if not self._any(suspects):
+            return
+        rows = new_name("long")
+        longest = f"greatest({', '.join(f'length({text})' for text in cells.values())})"
+        self._connection.execute(
+            f"""CREATE TEMP TABLE {rows} AS SELECT *, {part} AS _part FROM {sheet.relation}
+            SEMI JOIN (SELECT _line FROM {self.name} WHERE {suspects}) USING (_line)
+            WHERE _fault IS NULL AND {longest} > {limit}"""
+        )
+        cause = literal(f"over the limit of {limit:,} characters for a custom field")
+        for name, text in cells.items():
+            too_long = f"{rows} WHERE length({text}) > {limit}"
+            row_errors.add(too_long, custom_fields.label(name), text, cause)
+
     def _insert(self, part: int, sheet: Sheet, locale: Locale, lookups: Mapping[str, str]) -> None:
         selected: dict[str, str] = {}
         cells, joins, faults = [], [], ["_fault IS NOT NULL"]
@@ -179,6 +205,8 @@ class StagedRows(IncomingRows):
                 f"{quoted(column.name)} IS NULL AND (NOT _empty{n} OR {missing})"
                 f" AND {self._applies_sql(column)}"
             )
+        if _custom_cells(sheet):
+            selected[CUSTOM.name] = _custom_patch_sql(sheet)
         deleted = selected.setdefault(DELETED, "false")
         cells += [f"{sql} AS {quoted(name)}" for name, sql in selected.items()]
         cells += [f"coalesce({deleted}, false) AS _deleted", *sheet.presence_sql.values()]
@@ -213,6 +241,26 @@ def _cell_sql(sheet: Sheet, column: Column) -> str:
     if REJECTED_CAUSE in sheet.columns:
         cell = unescape_formula_sql(cell)
     return cell_parsing.without_null_words_sql(column, cell)
+
+
+def _custom_cells(sheet: Sheet) -> dict[str, str]:
+    """Return SQL for the text of each custom field that a sheet has, in order of name."""
+    return {
+        label.removeprefix(custom_fields.PREFIX): _cell_sql(sheet, Column(label))
+        for label in sorted(sheet.columns)
+        if label.startswith(custom_fields.PREFIX)
+    }
+
+
+def _custom_patch_sql(sheet: Sheet) -> str:
+    """Return SQL for a JSON object of the custom fields that a row has. An empty one is null."""
+    members = (
+        f"CASE WHEN {sheet.presence_sql.get(custom_fields.label(name), 'true')}"
+        f" THEN {literal(json.dumps(name, ensure_ascii=False) + ':')}"
+        f" || coalesce(to_json({text})::VARCHAR, 'null') END"
+        for name, text in _custom_cells(sheet).items()
+    )
+    return f"'{{' || concat_ws(',', {', '.join(members)}) || '}}'"
 
 
 def _parsed_sql(column: Column, text: str, locale: Locale) -> str:

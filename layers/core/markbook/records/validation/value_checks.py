@@ -1,11 +1,15 @@
 """Values that are valid but would be misread in an export. Each is corrected, or warned of."""
 
+import re
+
 from duckdb import DuckDBPyConnection
 
-from markbook.base.sql import literals, quoted
+from markbook.base.sql import literal, literals, new_name, quoted
+from markbook.lake import custom_fields
 from markbook.lake.schema import (
     ASSESSMENTS,
     ATTEMPTS,
+    CUSTOM,
     ENROLMENTS,
     RESPONSES,
     SQL_TYPES,
@@ -21,6 +25,7 @@ _ISSUED = "issued y yes true 1 awarded delivered certified certificateissued dow
 _FAILED = "failed fail"
 _NOT_ISSUED = "n no false 0 none na notissued"
 _NOT_VALUES = ["NaN", "nan", "undefined", "#N/A", "#NAME?", "#REF!", "#VALUE!", "#ERROR!"]
+_NOT_A_VALUE = "loaded as it is, but this is how a program writes a missing value or an error"
 
 
 def review(connection: DuckDBPyConnection, state: RecordState, warnings: RowWarnings) -> None:
@@ -55,14 +60,13 @@ class _ColumnReview:
                 self._list()
             case "progress":
                 self._progress()
+            case CUSTOM.name:
+                self._custom_fields()
             case _ if self._column.name in self._staged.percentages:
                 self._percentages(self._staged.percentages[self._column.name])
         # An id that refers to a row has been matched with one.
         if self._column.kind in (ColumnKind.TEXT, ColumnKind.ID) and not self._column.refers_to:
-            self._warn(
-                f"{self._cell} IN ({NULL_WORDS}, {literals(_NOT_VALUES)})",
-                "loaded as it is, but this is how a program writes a missing value or an error",
-            )
+            self._warn(f"{self._cell} IN ({NULL_WORDS}, {literals(_NOT_VALUES)})", _NOT_A_VALUE)
 
     def _warn(self, condition: str, cause: str) -> None:
         rows = f"{self._staged.name} WHERE NOT _deleted AND {condition}"
@@ -120,6 +124,19 @@ class _ColumnReview:
             f"(prefix({cell}, '{{') OR prefix({cell}, '[') AND contains({cell}, '{{'))",
             "holds a JSON object: send text, or a list of texts",
         )
+
+    def _custom_fields(self) -> None:
+        # One search of the JSON text finds the few rows in which to look at each field.
+        rows, pattern = new_name("suspects"), f':"({"|".join(map(re.escape, _NOT_VALUES))})"'
+        self._connection.execute(
+            f"""CREATE TEMP TABLE {rows} AS SELECT _part, _line, {self._cell}
+            FROM {self._staged.name}
+            WHERE NOT _deleted AND regexp_matches({self._cell}, {literal(pattern)})"""
+        )
+        for name in self._staged.custom_fields:
+            value = custom_fields.value_sql(self._cell, name)
+            found = f"{rows} WHERE {value} IN ({literals(_NOT_VALUES)})"
+            self._warnings.add(found, custom_fields.label(name), value, _NOT_A_VALUE)
 
     def _progress(self) -> None:
         rows = self._staged.name
