@@ -1,5 +1,6 @@
 """The `export` and `schedule` commands, which run exports once or repeatedly."""
 
+import csv
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from ..options import AsJson, ExtraValues, IdArgument, with_option_groups
 from ..output import Failure, print_json, print_line, print_record, print_table
 
 _SCHEDULES_PATH = "/admin/v1/standing-requests"
+_SUMMARY = "summary-exhaust"
+_GROUPS = ("state", "district", "school")
 
 app = typer.Typer()
 schedule = typer.Typer(help="Manage exports that run on a schedule.", no_args_is_help=True)
@@ -24,7 +27,7 @@ Dataset = Annotated[
     str,
     typer.Argument(
         metavar="DATASET",
-        help="progress-, userinfo-, response- or exam-exhaust, or admin-user-reports.",
+        help="progress-, userinfo-, response-, summary- or exam-exhaust, or admin-user-reports.",
     ),
 ]
 Tag = Annotated[str, typer.Option(help="What the API lists its jobs under.")]
@@ -52,18 +55,43 @@ class RequestOptions:
     incremental: Annotated[
         bool, typer.Option("--incremental", help="Mark each row's change, and give a cursor.")
     ] = False
+    group_by: Annotated[
+        list[str] | None,
+        typer.Option(help=f"For a summary: any of {', '.join(_GROUPS)}, separated by commas."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(help="The labels of the columns to export, in order, separated by commas."),
+    ] = None
 
     def to_request(self) -> dict[str, Any]:
         """Return the fields of the API's request object that these options set."""
+        self._check_lists()
         batches = [*(self.batches or []), *(self.more_batches or [])]
+        config = _dataset_config(batches, self.config)
+        if self.group_by:
+            config["groupBy"] = _split_at_commas(self.group_by)
         return {
             "dataset": self.dataset,
-            "datasetConfig": _dataset_config(batches, self.config),
+            "datasetConfig": config,
             "encryptionKey": self.key,
             "zipEncryption": self.zip_,
             "format": self.format_,
             "incremental": self.incremental,
-        }
+        } | ({"columns": _split_at_commas(self.columns)} if self.columns else {})
+
+    def _check_lists(self) -> None:
+        if self.group_by and self.dataset != _SUMMARY:
+            raise Failure(f"--group-by is only for {_SUMMARY}.")
+        # A word after an option's first value is read as a batch's id.
+        for word in self.more_batches or []:
+            if (self.group_by and word in _GROUPS) or (
+                (self.group_by or self.columns) and not self.batches
+            ):
+                raise Failure(
+                    f"{word} is not part of an option."
+                    " Separate the values of --group-by and --columns with commas."
+                )
 
 
 @app.command()
@@ -143,6 +171,12 @@ def delete(schedule_id: IdArgument, as_json: AsJson = False) -> None:
     """Delete a schedule and its key. Its jobs stay."""
     connect().call("DELETE", _schedule_path(schedule_id))
     print_record({"deleted": schedule_id}, as_json=as_json)
+
+
+def _split_at_commas(texts: list[str]) -> list[str]:
+    """Split each text as a line of CSV, so that a value in double quotes may hold a comma."""
+    lines = (line for text in texts for line in text.splitlines())
+    return [value.strip() for row in csv.reader(lines, skipinitialspace=True) for value in row]
 
 
 def _dataset_config(batches: list[str], text: str | None) -> dict[str, Any]:

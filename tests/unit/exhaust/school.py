@@ -7,9 +7,12 @@ import duckdb
 
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import ExportContext, Scope
-from markbook.exhaust.storage import row_writer, target_queries
+from markbook.exhaust.domain.datasets.summary import Summary
+from markbook.exhaust.storage import lake_views, row_writer, target_queries
 from markbook.lake import exam_schema, progress_sql
+from markbook.lake.manifest import Manifest
 from markbook.lake.schema import TABLES, ColumnKind
+from markbook.lake.snapshot import EVERYTHING, Snapshot
 
 RECORDS = Path(__file__).parent / "records"
 EXPECTED = Path(__file__).parent / "expected"
@@ -41,6 +44,23 @@ def database():
     return db
 
 
+class _PlainLake(Snapshot):
+    """A snapshot whose views read the database's tables, in place of files."""
+
+    def view(self, table, within=EVERYTHING, *, name=None):
+        rows = f"FROM memory.main.{table.name} WHERE {within.sql(table.key)}"
+        self.db.execute(f"CREATE OR REPLACE TEMP VIEW {name} AS {rows}")
+        return name
+
+
+def _create_summary_view(db, target, context):
+    lake_views.create_summary_view(
+        _PlainLake(context.tenant, Manifest(), db, None), target, context
+    )
+    for table in TABLES:  # The views would hide the tables from a test's later edits.
+        db.execute(f"DROP VIEW IF EXISTS temp.{table}")
+
+
 def make_context(*, org=None, batches=None, pii=True, **changes):
     defaults = {
         "tenant": "open",
@@ -59,7 +79,11 @@ def select_targets(db, dataset_id, config, context):
 def query(db, dataset_id, context, batch="b1"):
     dataset = DATASETS[dataset_id]
     config = {"batchId": batch} if dataset.per_batch else {}
+    if isinstance(dataset, Summary):
+        config = {"groupBy": ["school", "state", "district"]}
     [target] = select_targets(db, dataset_id, config, context).targets
+    if isinstance(dataset, Summary):
+        _create_summary_view(db, target, context)
     if sql := dataset.dynamic_columns_sql(target, context):
         values = tuple(text for (text,) in db.sql(sql).fetchall())
         target = target.model_copy(update={"found": values})

@@ -9,6 +9,7 @@ from markbook.exhaust.domain.errors import InvalidInputData, InvalidRequest
 MAX_BATCHES = 100
 MAX_COURSES = 50
 MAX_ID_LENGTH = 256
+SELECTOR_FIELDS = ("batchId", "batchFilter", "searchFilter")
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,22 @@ class SearchSelector:
     limit: int
 
 
-def parse_selector(config: Mapping[str, Any]) -> BatchIdSelector | SearchSelector:
-    """Parse the first of `batchId`, `batchFilter` and `searchFilter` that is not null."""
+@dataclass(frozen=True)
+class ChannelSelector:
+    """Selects the batches of every course that the job's channel owns."""
+
+
+Selector = BatchIdSelector | SearchSelector | ChannelSelector
+
+
+def parse_selector(config: Mapping[str, Any], *, limited: bool = True) -> Selector:
+    """Parse the first of `SELECTOR_FIELDS` that is not null. `limited` applies `MAX_BATCHES`."""
     if (batch_id := config.get("batchId")) is not None:
         return BatchIdSelector((_parse_id(batch_id, "datasetConfig.batchId"),))
     if (batch_filter := config.get("batchFilter")) is not None:
         batch_ids = _parse_ids(batch_filter, "datasetConfig.batchFilter")
-        check_batch_count(len(batch_ids), "datasetConfig.batchFilter")
+        if limited:
+            check_batch_count(len(batch_ids), "datasetConfig.batchFilter")
         return BatchIdSelector(batch_ids)
     if (search := config.get("searchFilter")) is not None:
         return _parse_search(search)

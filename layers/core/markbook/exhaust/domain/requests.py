@@ -9,6 +9,7 @@ from markbook.access.settings import Settings
 from markbook.base.errors import BadRequest
 from markbook.base.models import CamelCaseModel, FrozenModel
 from markbook.exhaust.domain.datasets import DATASETS
+from markbook.exhaust.domain.errors import JobFailed
 
 MAX_CONFIG_BYTES = 100_000
 
@@ -79,10 +80,17 @@ class ExportSpec(FrozenModel):
 def build_spec(
     options: ExportOptions, channel: str, settings: Settings, since: str | None = None
 ) -> ExportSpec:
-    """Build the specification to store. Raise BadRequest for a large config or a missing key."""
+    """Build the specification to store.
+
+    Raise BadRequest for a large config, an unknown group or a missing key.
+    """
     config = json.dumps(options.dataset_config, ensure_ascii=False, separators=(",", ":"))
     if len(config.encode()) > MAX_CONFIG_BYTES:
         raise BadRequest(f"datasetConfig: the limit is {MAX_CONFIG_BYTES:,} bytes")
+    try:
+        DATASETS[options.dataset].example_for(options.dataset_config)
+    except JobFailed as error:
+        raise BadRequest(str(error)) from None
     return ExportSpec(
         channel=channel,
         tag=options.tag,

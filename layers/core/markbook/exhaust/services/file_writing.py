@@ -96,7 +96,7 @@ def _write_part_rows(
     dataset, file, context = DATASETS[job.order.dataset], plan.files[file_number], plan.terms
     target, part = dataset.parse_target(file.subject), file.parts[part_number]
     with lake_views.open_lake(plan.snapshot, context, dataset.lookup_tables) as lake:
-        lake_views.create_part_views(lake, dataset, target, part)
+        lake_views.create_part_views(lake, dataset, target, context, part)
         if len(file.parts) == 1:  # Planning has done this for a file that is split.
             target = lake_views.add_dynamic_columns(lake, dataset, target, context)
         query = dataset_query = dataset.query(target, context)

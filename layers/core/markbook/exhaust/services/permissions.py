@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from markbook.access.principal import Principal, Role
 from markbook.base.errors import BadRequest, Forbidden
-from markbook.exhaust.domain.batch_selectors import MAX_BATCHES, BatchIdSelector, parse_selector
+from markbook.exhaust.domain.batch_selectors import MAX_BATCHES, BatchIdSelector, SearchSelector
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import Scope
 from markbook.exhaust.domain.errors import JobFailed
@@ -37,13 +37,13 @@ class Permissions:
 
     def may_request(self, dataset_id: str) -> bool:
         dataset = DATASETS[dataset_id]
-        roles = (Role.EXPORTER, Role.MENTOR) if dataset.per_batch else (Role.EXPORTER,)
+        roles = (Role.EXPORTER, Role.MENTOR) if dataset.selects_batches else (Role.EXPORTER,)
         return self.caller.has(*roles) and (self.caller.has(Role.PII) or not dataset.needs_pii)
 
     def check_dataset(self, dataset_id: str) -> None:
         if not self.may_request(dataset_id):
             dataset = DATASETS[dataset_id]
-            needed = "exporter or mentor" if dataset.per_batch else "exporter"
+            needed = "exporter or mentor" if dataset.selects_batches else "exporter"
             with_pii = ", with pii" if dataset.needs_pii else ""
             raise Forbidden(f"{dataset_id} needs the role {needed}{with_pii}.")
 
@@ -77,7 +77,7 @@ class Permissions:
 
     def _mentored_batch_ids(self, spec: ExportSpec) -> tuple[str, ...]:
         try:
-            selector = parse_selector(spec.config)
+            selector = DATASETS[spec.dataset].selector(spec.config)
         except JobFailed:
             return ()  # The job will fail with this error.
         if isinstance(selector, BatchIdSelector):
@@ -86,7 +86,7 @@ class Permissions:
                 if not self._is_mentor_of(batch):
                     raise Forbidden(f"Batch {batch.batch_id} does not list the caller as a mentor.")
             return tuple(sorted(named))
-        courses = selector.course_ids
+        courses = selector.course_ids if isinstance(selector, SearchSelector) else None
         mentored = tuple(
             batch.batch_id
             for batch in self._catalog.all(Batch)

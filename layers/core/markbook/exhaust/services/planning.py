@@ -135,6 +135,6 @@ def _add_dynamic_columns(
     for part in parts:
         # The lake is opened once for each part, because closing it frees the disk.
         with lake_views.open_lake(snapshot_name, context, dataset.lookup_tables) as lake:
-            lake_views.create_part_views(lake, dataset, target, part)
+            lake_views.create_part_views(lake, dataset, target, context, part)
             target = lake_views.add_dynamic_columns(lake, dataset, target, context)
     return target

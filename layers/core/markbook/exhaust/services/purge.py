@@ -26,7 +26,8 @@ class AffectedJobs:
 
     Those are the exports of one of these batches, of a whole channel, or of any batch from which
     an enrolment has been removed since the export. An increment names those who have left since
-    its cursor's job, so it counts from that job.
+    its cursor's job, so it counts from that job. Every summary is among them too, because the
+    averages of a group with one learner are that learner's results.
     """
 
     def __init__(self, tenant: str, batches: Collection[str]) -> None:

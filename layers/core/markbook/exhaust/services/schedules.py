@@ -9,7 +9,6 @@ from markbook.base import clock, dynamo
 from markbook.base.dynamo import Write, fields
 from markbook.base.errors import BadRequest, Forbidden, NotFound
 from markbook.base.paging import Page, PageQuery
-from markbook.exhaust.domain.batch_selectors import parse_selector
 from markbook.exhaust.domain.cron import next_run
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.errors import JobFailed
@@ -41,9 +40,9 @@ def create(
     tenant_settings = settings.load(caller.tenant)
     spec = build_spec(request, request.channel, tenant_settings)
     scope = permissions.scope_for(spec)
-    if DATASETS[spec.dataset].per_batch:
+    if (dataset := DATASETS[spec.dataset]).selects_batches:
         try:
-            parse_selector(spec.config)
+            dataset.selector(spec.config)
         except JobFailed as error:
             raise BadRequest(str(error)) from None
     callback = secret = None

@@ -14,7 +14,7 @@ from markbook.base import dynamo, kms, outbox
 from markbook.base.dynamo import ConditionFailed, Write, fields
 from markbook.base.errors import BadRequest, Conflict
 from markbook.exhaust.domain import job_transitions
-from markbook.exhaust.domain.batch_selectors import SearchSelector, parse_selector
+from markbook.exhaust.domain.batch_selectors import SearchSelector
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import Scope
 from markbook.exhaust.domain.errors import JobFailed
@@ -146,8 +146,9 @@ def find_cursor_problem(
 
 def _search_locks(tenant: str, spec: ExportSpec) -> tuple[str, ...]:
     """Return the lock of a search that names no courses: one runs for each channel and dataset."""
+    dataset = DATASETS[spec.dataset]
     with suppress(JobFailed):
-        selector = parse_selector(spec.config) if DATASETS[spec.dataset].per_batch else None
+        selector = dataset.selector(spec.config) if dataset.selects_batches else None
         if isinstance(selector, SearchSelector) and selector.course_ids is None:
             return (job_store.lock_name(tenant, "search", spec.channel, spec.dataset),)
     return ()

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
+from markbook.exhaust.domain.datasets.summary import VIEW as SUMMARY_VIEW
+from markbook.exhaust.domain.datasets.summary import SummaryTarget
 from markbook.exhaust.domain.partitioning import PartRange
-from markbook.lake import exam_schema, progress_sql, schema, snapshot
+from markbook.lake import exam_schema, progress_sql, schema, snapshot, summary
 from markbook.lake.schema import ORGS
 from markbook.lake.snapshot import Snapshot
 from markbook.lake.visible_rows import visible
@@ -29,11 +31,28 @@ def open_lake(
 
 
 def create_part_views(
-    lake: Snapshot, dataset: Dataset[Any], target: ExportTarget, part: PartRange
+    lake: Snapshot,
+    dataset: Dataset[Any],
+    target: ExportTarget,
+    context: ExportContext,
+    part: PartRange,
 ) -> None:
     """Create views of the dataset's source tables that cover one part of a file."""
     for table, prefix in dataset.sources(target).items():
         visible(lake, TABLES[table], snapshot.PrefixRange(prefix, part.low, part.high))
+    if isinstance(target, SummaryTarget):
+        create_summary_view(lake, target, context)
+
+
+def create_summary_view(lake: Snapshot, target: SummaryTarget, context: ExportContext) -> None:
+    [totals] = summary.summarise(
+        lake,
+        [("course", "batch", *target.group_by)],
+        batch_ids=target.batch_ids,
+        org=context.scope.org,
+        channel=context.channel,
+    )
+    lake.db.execute(f"CREATE OR REPLACE TEMP VIEW {SUMMARY_VIEW} AS FROM {totals}")
 
 
 def add_dynamic_columns(

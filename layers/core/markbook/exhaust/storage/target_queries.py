@@ -9,8 +9,8 @@ from markbook.base.sql import literal, literals
 from markbook.exhaust.domain.batch_selectors import (
     BatchIdSelector,
     SearchSelector,
+    Selector,
     check_batch_count,
-    parse_selector,
 )
 from markbook.exhaust.domain.datasets.batch_dataset import Assessment, BatchDataset, BatchTarget
 from markbook.exhaust.domain.datasets.interface import (
@@ -19,6 +19,7 @@ from markbook.exhaust.domain.datasets.interface import (
     ExportContext,
     ExportTarget,
 )
+from markbook.exhaust.domain.datasets.summary import Summary, SummaryTarget, parse_groups
 from markbook.ingest.name_matching import fold
 from markbook.lake.progress_sql import courses_with_owner
 
@@ -35,7 +36,7 @@ class TargetSelection:
 
 def required_tables(dataset: Dataset[Any]) -> tuple[str, ...]:
     """Return the tables that `select_targets` reads whole."""
-    return ("courses", "batches", "assessments") if dataset.per_batch else ()
+    return ("courses", "batches", "assessments") if dataset.selects_batches else ()
 
 
 def select_targets(
@@ -47,23 +48,40 @@ def select_targets(
     """Return one target for each file to write. Raise JobFailed if the config is invalid."""
     if isinstance(dataset, ChannelDataset):
         return TargetSelection([dataset.target(config, context)])
-    assert isinstance(dataset, BatchDataset)
-    selector = parse_selector(config)
-    if isinstance(selector, BatchIdSelector):
-        ids = selector.batch_ids
-    else:
-        ids = _search_batch_ids(db, selector, context)
+    ids = _selected_batch_ids(db, dataset.selector(config), context)
     batches = _load_live_batches(db, ids, context)
+    skipped = [id_ for id_ in ids if id_ not in batches]
+    if isinstance(dataset, Summary):
+        target = SummaryTarget(
+            id=context.channel, batch_ids=tuple(sorted(batches)), group_by=parse_groups(config)
+        )
+        return TargetSelection([target] if batches else [], skipped)
+    assert isinstance(dataset, BatchDataset)
     check_batch_count(len(batches), "datasetConfig.searchFilter")
     targets = _add_course_outlines(db, [batches[id_] for id_ in ids if id_ in batches])
     for batch in targets:
         dataset.check_batch(batch, context)
-    return TargetSelection(targets, skipped=[id_ for id_ in ids if id_ not in batches])
+    return TargetSelection(targets, skipped)
 
 
 def _in_scope_sql(context: ExportContext) -> str:
     batches = context.scope.batches
     return "true" if batches is None else f"list_contains([{literals(batches)}], b.batch_id)"
+
+
+def _selected_batch_ids(
+    db: "DuckDBPyConnection", selector: Selector, context: ExportContext
+) -> tuple[str, ...]:
+    if isinstance(selector, BatchIdSelector):
+        return selector.batch_ids
+    if isinstance(selector, SearchSelector):
+        return _search_batch_ids(db, selector, context)
+    rows = db.sql(f"""
+        SELECT b.batch_id
+        FROM batches b JOIN {courses_with_owner(context.tenant)} c USING (course_id)
+        WHERE c.owner = {literal(context.channel)} AND NOT c.retired AND {_in_scope_sql(context)}
+        ORDER BY b.batch_id""").fetchall()
+    return tuple(batch_id for (batch_id,) in rows)
 
 
 def _search_batch_ids(

@@ -10,8 +10,10 @@ from markbook.exhaust.domain.datasets.interface import Dataset
 from markbook.exhaust.domain.datasets.org_users import OrgUsers
 from markbook.exhaust.domain.datasets.progress import Progress
 from markbook.exhaust.domain.datasets.responses import Responses
+from markbook.exhaust.domain.datasets.summary import Summary
 from markbook.exhaust.domain.datasets.user_info import UserInfo
 
 DATASETS: dict[str, Dataset[Any]] = {
-    dataset.id: dataset for dataset in (Progress(), UserInfo(), Responses(), OrgUsers(), Exams())
+    dataset.id: dataset
+    for dataset in (Progress(), UserInfo(), Responses(), OrgUsers(), Exams(), Summary())
 }

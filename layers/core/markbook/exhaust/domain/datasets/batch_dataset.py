@@ -29,6 +29,7 @@ class BatchTarget(ExportTarget):
 
 
 class BatchDataset(Dataset[BatchTarget]):
+    selects_batches = True
     per_batch = True
     lookup_tables = ("assessments",)
     example_target = BatchTarget.model_construct(

@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import Any, ClassVar, Generic, TypeVar
 
 from markbook.base.models import FrozenModel
+from markbook.exhaust.domain.batch_selectors import Selector, parse_selector
 from markbook.exhaust.domain.columns import Column
 
 
@@ -75,8 +76,10 @@ class Dataset(ABC, Generic[Target]):
     needs_pii: ClassVar[bool] = False
     allows_unencrypted: ClassVar[bool] = False
     """Whether the Sunbird portal requests it without an encryption key."""
-    per_batch: ClassVar[bool] = False
+    selects_batches: ClassVar[bool] = False
     """Whether its config selects batches. Mentors may request only such datasets."""
+    per_batch: ClassVar[bool] = False
+    """Whether each of those batches has a file of its own."""
     lookup_tables: ClassVar[tuple[str, ...]] = ()
     """The small tables that `query` reads whole, in addition to its `sources`."""
     example_target: Target
@@ -91,6 +94,17 @@ class Dataset(ABC, Generic[Target]):
 
     @abstractmethod
     def query(self, target: Target, context: ExportContext) -> Query: ...
+
+    def selector(self, config: Mapping[str, Any]) -> Selector:
+        """Parse the config, if the dataset `selects_batches`. Raise JobFailed if it is invalid."""
+        return parse_selector(config)
+
+    def example_for(self, config: Mapping[str, Any]) -> Target:
+        """Return `example_target` with the columns that a config asks for.
+
+        Raise JobFailed if they are invalid. The request is then refused at submission.
+        """
+        return self.example_target
 
     def needs_consent(self, scope: Scope) -> bool:
         """Return whether its files can hold details that only a consent allows."""
