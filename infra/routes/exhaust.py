@@ -49,6 +49,7 @@ CHECKS_WITHDRAWALS = reads(REQUESTS, EXPORTS, LAKE, AUDIT)
 GIVES_LINKS = READS_JOBS | CHECKS_WITHDRAWALS | AUDITS
 WRITES_REQUESTS = writes(REQUESTS) | reads(CATALOG) | AUDITS
 STARTS_JOBS = WRITES_REQUESTS | sends(JOBS)
+LISTS_CUSTOM_FIELDS = reads(LAKE)
 WRITES_FILES = writes(REQUESTS, EXPORTS) | READS_LAKE
 ENDS_JOBS = writes(REQUESTS, EXPORTS) | AUDITS | sends(JOBS) | CALLS_BACK
 
@@ -70,7 +71,10 @@ FUNCTIONS = [
     Function(
         "exhaust/submit_request",
         _route("POST request/submit", "Request an export", JobReply, body=SubmitExportBody),
-        uses=STARTS_JOBS | seals(EXPORT_KEY, HMAC_SECRET, SIGNING) | unseals(HMAC_SECRET),
+        uses=STARTS_JOBS
+        | LISTS_CUSTOM_FIELDS
+        | seals(EXPORT_KEY, HMAC_SECRET, SIGNING)
+        | unseals(HMAC_SECRET),
     ),
     Function(
         "exhaust/read_request",
@@ -101,6 +105,7 @@ FUNCTIONS = [
             channel=False,
             query=SchemaQuery,
         ),
+        uses=LISTS_CUSTOM_FIELDS,
     ),
     Function(
         "exhaust/get_channel",
@@ -133,7 +138,7 @@ FUNCTIONS = [
             ScheduleReply,
             201,
         ),
-        uses=WRITES_REQUESTS | seals(EXPORT_KEY, SIGNING),
+        uses=WRITES_REQUESTS | LISTS_CUSTOM_FIELDS | seals(EXPORT_KEY, SIGNING),
     ),
     Function(
         "exhaust/list_schedules",

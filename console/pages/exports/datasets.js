@@ -2,6 +2,8 @@
 
 import { has } from "../../lib/session.js";
 
+export const SUMMARY = "summary-exhaust";
+
 const DATASETS = [
   {
     id: "progress-exhaust",
@@ -35,6 +37,12 @@ const DATASETS = [
     about: "Everyone who has consented to share their details with the organisation.",
     isPersonal: true,
   },
+  {
+    id: SUMMARY,
+    of: "either",
+    name: "Summary",
+    about: "Enrolments, completions and averages by batch, and by state, district or school.",
+  },
 ];
 
 export const FORMATS = [
@@ -45,8 +53,9 @@ export const FORMATS = [
 
 /** Those that the caller may request for a "batch", or for the "organisation". */
 export function datasetsOf(subject) {
-  if (subject === "organisation" && !has("exporter")) return [];
-  return DATASETS.filter(({ of, isPersonal }) => of === subject && (!isPersonal || has("pii")));
+  const mayRequest = ({ of, isPersonal }) =>
+    (has("exporter") || (has("mentor") && of !== "organisation")) && (!isPersonal || has("pii"));
+  return DATASETS.filter(({ of }) => of === subject || of === "either").filter(mayRequest);
 }
 
 export function datasetName(id) {

@@ -8,8 +8,9 @@ import { choice, group, row, select } from "../../ui/form.js";
 import { card } from "../../ui/layout.js";
 import { secretInput } from "../../ui/secrets.js";
 import { toast } from "../../ui/toast.js";
+import { columnFields, columnsOf, groupFields } from "./columns.js";
 import { cronFields, cronOf } from "./cron.js";
-import { FORMATS } from "./datasets.js";
+import { FORMATS, SUMMARY } from "./datasets.js";
 import { exhaust, jobList } from "./jobs.js";
 
 const PROTECTIONS = [
@@ -20,15 +21,17 @@ const PROTECTIONS = [
 /** The latest jobs of a batch, or with none of the organisation. Its `ask()` opens the form. */
 export function exportsCard({ batchId, datasets }) {
   const tag = batchId ? [..."batch:", ...batchId].slice(0, 256).join("") : "organisation";
-  const datasetConfig = batchId ? { batchId } : {};
   let channel;
   const findChannel = async () =>
     (channel ??= (await exhaust("GET", "channel", { query: { batchId } })).channel);
   const jobs = jobList(findChannel, tag, "Request one, and it is usually ready in seconds.");
   const element = card({ title: "Datasets", lead: "The latest ten requests" }, jobs);
 
-  async function submit({ dataset, format, zipEncryption, encryptionKey, ...values }) {
-    const options = { dataset, datasetConfig, format, zipEncryption, encryptionKey };
+  async function submit({ dataset, format, zipEncryption, encryptionKey, ...values }, data) {
+    const groupBy = dataset === SUMMARY ? data.getAll("groupBy") : undefined;
+    const datasetConfig = { batchId, groupBy };
+    const columns = columnsOf(data);
+    const options = { dataset, datasetConfig, columns, format, zipEncryption, encryptionKey };
     const channel = await findChannel();
     if (!values.repeats) {
       return exhaust("POST", "request/submit", { channel, json: { request: { ...options, tag } } });
@@ -66,16 +69,27 @@ function requestFields(datasets) {
   const onlyChanges = choice("Only what has changed since the last run", { name: "incremental" });
   const onchange = ({ target }) =>
     fill(repetition, target.checked && [cronFields(), onlyChanges]);
+  const grouping = h("div", { class: "stack" });
+  const columns = columnFields();
+  const showGrouping = (id) => fill(grouping, id === SUMMARY && groupFields(columns.reload));
+  const datasetField = group("Dataset", options);
+  datasetField.addEventListener("change", ({ target }) => {
+    showGrouping(target.value);
+    columns.reload();
+  });
+  showGrouping(datasets[0].id);
   return [
-    group("Dataset", options),
+    datasetField,
+    grouping,
     secretInput("Key", {
       name: "encryptionKey",
       hint: "The zip's password. Note it down: Markbook cannot show it again.",
     }),
     row(
-      select("Format", FORMATS, { name: "format" }),
+      select("Format", FORMATS, { name: "format", onchange: columns.reload }),
       select("Protection", PROTECTIONS, { name: "zipEncryption" }),
     ),
+    columns,
     choice("Repeat on a schedule", { name: "repeats", onchange }),
     repetition,
   ];

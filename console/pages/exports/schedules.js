@@ -40,7 +40,8 @@ export default function schedulesPage() {
   );
 }
 
-function summary({ datasetConfig: { batchId, batchFilter, searchFilter }, format, incremental }) {
+function summary({ datasetConfig, columns, format, incremental }) {
+  const { batchId, batchFilter, searchFilter, groupBy } = datasetConfig;
   const batches = batchId ? [batchId] : batchFilter;
   let subject = searchFilter ? "A search of courses" : "Whole organisation";
   if (batches?.length === 1) {
@@ -48,7 +49,13 @@ function summary({ datasetConfig: { batchId, batchFilter, searchFilter }, format
   } else if (batches) {
     subject = count(batches.length, "batch", "batches");
   }
-  return [subject, ` · ${formatName(format)}`, incremental && " · changes only"];
+  return [
+    subject,
+    groupBy?.length > 0 && ` · by ${groupBy.join(", ")}`,
+    columns && ` · ${count(columns.length, "column", "columns")}`,
+    ` · ${formatName(format)}`,
+    incremental && " · changes only",
+  ];
 }
 
 function when({ cron, nextRunAt }) {

@@ -57,6 +57,32 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
     console.check()
 
 
+def test_an_exporter_downloads_a_summary_with_chosen_columns(console, login):
+    console.sign_in(login("exporter"), "courses/datasets")
+    console.press("Request a dataset")
+    console.dialog.get_by_role("radio", name="Summary").check()
+    console.field("Key").fill("correct horse")
+    console.field("Choose the columns").check()
+    console.field("Collection Id").uncheck()
+    console.field("By district").check()
+    console.field("Format").select_option("jsonl")
+    console.field("Started").uncheck()
+    console.check()
+    console.press("Request")
+
+    expect(console.rows("Datasets")).to_contain_text("Ready")
+    with pyzipper.AESZipFile(console.download("Download")) as archive:
+        first_line, *_ = archive.read(archive.namelist()[0], b"correct horse").splitlines()
+    assert list(json.loads(first_line))[:6] == [
+        "Collection Name",
+        "Batch Id",
+        "Batch Name",
+        "District",
+        "Enrolled",
+        "Completed",
+    ]
+
+
 def test_a_mentor_schedules_an_export_and_manages_it(console, tenant, login):
     def stored():
         listed = ok(tenant.admin.get("/admin/v1/standing-requests"))["items"]

@@ -43,6 +43,33 @@ def test_export_saves_each_batch(markbook, tmp_path):
     assert result["skippedBatches"] == ["x"]
 
 
+def test_a_summary_takes_groups_and_columns(markbook, tmp_path):
+    lists = ("--group-by", "district,state", "--columns", 'District, "State"', "--columns=Enrolled")
+
+    result = markbook(
+        "export", "summary-exhaust", "--channel=ka", *lists, "--key=k", "--out", tmp_path
+    )
+
+    [file] = result["files"]
+    assert [column["name"] for column in file["columns"]] == ["District", "State", "Enrolled"]
+    assert file["rows"] == 5
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("progress-exhaust --batch b1 --group-by state", "only for summary-exhaust"),
+        ("summary-exhaust --batch b1 --group-by state school", "with commas"),
+        ("summary-exhaust --columns Enrolled Started", "with commas"),
+        ("summary-exhaust --group-by block", "any of state, district, school"),
+        ("summary-exhaust --columns=", "at least one label"),
+    ],
+)
+def test_a_bad_list_of_groups_or_columns_is_one_message(markbook, tmp_path, words, message):
+    with pytest.raises(Failure, match=message):
+        markbook("export", *words.split(), "--key=k", "--out", tmp_path)
+
+
 def test_a_failed_job_is_one_message(markbook, tmp_path):
     with pytest.raises(Failure, match="No data found: Every batch"):
         markbook("export", "progress-exhaust", "--batch", "x", "--key=k", "--out", tmp_path)

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import pytest
 
+from markbook.exhaust.domain import chosen_columns
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.errors import InvalidInputData, InvalidRequest
 from markbook.exhaust.storage import row_writer
@@ -33,6 +34,22 @@ def test_a_file_is_as_expected(db, tmp_path, dataset, sunbird):
     if not sunbird:
         expected = expected.replace("\n", "\r\n").replace("Two\r\nlines", "Two\nlines")
     assert text == expected
+
+
+@pytest.mark.parametrize("sunbird", [False, True])
+@pytest.mark.parametrize("dataset", DATASETS)
+def test_any_column_can_be_chosen_alone_and_holds_what_it_did(db, tmp_path, dataset, sunbird):
+    context = make_context(sunbird=sunbird, pii=DATASETS[dataset].needs_pii)
+    query = school.query(db, dataset, context)
+    whole = list(csv.reader(io.StringIO(school.as_csv(db, query, tmp_path), newline="")))
+
+    for place, column in enumerate(query.columns):
+        alone = chosen_columns.narrow(
+            query, [column.label], DATASETS[dataset], context, incremental=False
+        )
+        text = school.as_csv(db, alone, tmp_path)
+
+        assert list(csv.reader(io.StringIO(text, newline=""))) == [[row[place]] for row in whole]
 
 
 def test_an_empty_batch_gives_a_header_with_its_own_assessments(db, tmp_path):

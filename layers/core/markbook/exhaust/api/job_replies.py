@@ -28,6 +28,7 @@ class JobReply(CamelCaseModel):
     tag: str
     dataset: str
     dataset_config: dict[str, Any]
+    columns: tuple[str, ...] | None = None
     request_id: str
     requested_channel: str
     status: JobStatus
@@ -79,6 +80,7 @@ def to_reply(job: Job, now: datetime, *, sunbird: bool, links: list[str]) -> Job
         "tag": spec.tag,
         "dataset": spec.dataset,
         "dataset_config": spec.config,
+        "columns": spec.columns,
         "request_id": job.id,
         "requested_channel": spec.channel,
         "status": job.status,

@@ -17,6 +17,7 @@ class ScheduleReply(CamelCaseModel):
     tag: str
     dataset: str
     dataset_config: dict[str, Any]
+    columns: tuple[str, ...] | None = None
     format: Format
     zip_encryption: str
     incremental: bool
@@ -37,6 +38,7 @@ def to_reply(schedule: Schedule, callback_secret: str | None = None) -> Schedule
         tag=schedule.order.tag,
         dataset=schedule.order.dataset,
         dataset_config=schedule.order.config,
+        columns=schedule.order.columns,
         format=schedule.order.format,
         zip_encryption=schedule.order.encryption,
         incremental=schedule.order.incremental,

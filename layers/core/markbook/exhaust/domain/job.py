@@ -84,10 +84,16 @@ class Job(FrozenModel):
             scope=self.scope,
             started_at=self.started_at or self.submitted_at,
             time_zone=self.settings.time_zone,
-            sunbird=is_sunbird_layout(self.settings, self.order.format),
+            sunbird=_is_sunbird_layout(self.settings, self.order.format),
         )
 
 
-def is_sunbird_layout(settings: Settings, format_: str) -> bool:
+def example_context(settings: Settings, format_: str, now: datetime) -> ExportContext:
+    """Return a context for listing a dataset's columns. Its queries are never run."""
+    sunbird = _is_sunbird_layout(settings, format_)
+    return ExportContext(tenant="", channel="", scope=Scope(), started_at=now, sunbird=sunbird)
+
+
+def _is_sunbird_layout(settings: Settings, format_: str) -> bool:
     """Return whether to use Sunbird's columns. They are all text, so only CSV uses them."""
     return settings.dialect == "sunbird" and format_ == "csv"

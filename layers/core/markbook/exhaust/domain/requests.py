@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from markbook.access.settings import Settings
 from markbook.base.errors import BadRequest
 from markbook.base.models import CamelCaseModel, FrozenModel
+from markbook.exhaust.domain import chosen_columns
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.errors import JobFailed
 
@@ -28,6 +29,9 @@ class ExportOptions(CamelCaseModel):
     format: Format = "csv"
     incremental: StrictBool = Field(False, description="Mark each row's change, and give a cursor.")
     callback_url: str | None = Field(None, description="Gets a signed POST when a job ends.")
+    columns: list[str] | None = Field(
+        None, description="The labels of the columns to export, in order. By default, all."
+    )
 
     @field_validator("dataset")
     @classmethod
@@ -35,6 +39,13 @@ class ExportOptions(CamelCaseModel):
         if dataset not in DATASETS:
             raise ValueError(f"should be one of {', '.join(DATASETS)}")
         return dataset
+
+    @field_validator("columns")
+    @classmethod
+    def _check_columns(cls, labels: list[str] | None) -> list[str] | None:
+        if labels is not None:
+            chosen_columns.check_list(labels)
+        return labels
 
 
 class ExportRequest(ExportOptions):
@@ -71,6 +82,11 @@ class ExportSpec(FrozenModel):
     encryption: Encryption | Literal["none"]
     incremental: bool = False
     since: str | None = None
+    columns: tuple[str, ...] | None = None
+
+    def identity(self) -> str:
+        """Return text that identical requests share, even with a release that had no `columns`."""
+        return self.model_dump_json(exclude=None if self.columns else {"columns"})
 
     @property
     def config(self) -> dict[str, Any]:
@@ -100,6 +116,7 @@ def build_spec(
         encryption=_choose_encryption(options, sunbird=settings.dialect == "sunbird"),
         incremental=options.incremental or since is not None,
         since=since,
+        columns=tuple(options.columns) if options.columns else None,
     )
 
 

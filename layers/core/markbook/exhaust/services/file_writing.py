@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 from markbook.base import kms
 from markbook.base.s3 import NoSuchObject
 from markbook.base.scratch import temporary_folder
+from markbook.exhaust.domain import chosen_columns
 from markbook.exhaust.domain.columns import describe_columns
 from markbook.exhaust.domain.datasets import DATASETS
-from markbook.exhaust.domain.datasets.interface import Query
+from markbook.exhaust.domain.datasets.interface import ExportContext, ExportTarget, Query
 from markbook.exhaust.domain.errors import InvalidInputData
 from markbook.exhaust.domain.job import Job
 from markbook.exhaust.domain.manifest import FileReceipt, ManifestFile, PartReceipt
@@ -65,8 +66,7 @@ def write_file(job: Job, file_number: int) -> None:
             count, query = _write_part_rows(job, plan, file_number, 0, path)
             rows = _Rows(count, path.stat().st_size, zip_writer.read_chunks(path))
         else:
-            dataset = DATASETS[job.order.dataset]
-            query = dataset.query(dataset.parse_target(file.subject), context)
+            query = _query(job, DATASETS[job.order.dataset].parse_target(file.subject), context)
             rows = _join_parts(job, file_number, len(file.parts), scratch)
         columns = describe_columns(query.columns, incremental=job.order.incremental)
         if job.order.format == "csv":
@@ -89,6 +89,15 @@ def write_file(job: Job, file_number: int) -> None:
     export_files.save_file_receipt(job, file_number, receipt)
 
 
+def _query(job: Job, target: ExportTarget, context: ExportContext) -> Query:
+    """Return the dataset's query, with the columns that the job has chosen."""
+    spec, dataset = job.order, DATASETS[job.order.dataset]
+    query = dataset.query(target, context)
+    return chosen_columns.narrow(
+        query, spec.columns, dataset, context, incremental=spec.incremental
+    )
+
+
 def _write_part_rows(
     job: Job, plan: Plan, file_number: int, part_number: int, path: Path
 ) -> tuple[int, Query]:
@@ -99,7 +108,7 @@ def _write_part_rows(
         lake_views.create_part_views(lake, dataset, target, context, part)
         if len(file.parts) == 1:  # Planning has done this for a file that is split.
             target = lake_views.add_dynamic_columns(lake, dataset, target, context)
-        query = dataset_query = dataset.query(target, context)
+        query = dataset_query = _query(job, target, context)
         if file.gone:
             query = replace(query, source=f"{query.source} AND false")
         if job.order.incremental:

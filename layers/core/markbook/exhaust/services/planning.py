@@ -1,13 +1,13 @@
 """A run's first step, which pins a lake snapshot, selects the files and splits the large ones."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from markbook.base import clock, dynamo
 from markbook.base.s3 import NoSuchObject
-from markbook.exhaust.domain import job_transitions
+from markbook.exhaust.domain import chosen_columns, job_transitions
 from markbook.exhaust.domain.batch_selectors import MAX_BATCHES
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
@@ -53,6 +53,7 @@ def create_plan(job: Job, snapshot_name: str) -> Plan:
     skipped = tuple(selection.skipped[:MAX_BATCHES])
     if not selection.targets and not deselected:
         raise NoDataFound(_explain_no_data(skipped), skipped=skipped)
+    _check_columns(job, selection.targets, lake_manifest)
 
     local_time = context.started_at.astimezone(ZoneInfo(context.time_zone))
     # Increments made on the same day must not overwrite each other in a download folder.
@@ -82,6 +83,18 @@ def _explain_no_data(skipped: tuple[str, ...]) -> str:
     if skipped:
         return "Every batch that datasetConfig selects is unknown, or its course is retired"
     return "datasetConfig selects nothing"
+
+
+def _check_columns(job: Job, targets: Sequence[ExportTarget], lake_manifest: Manifest) -> None:
+    """Raise InvalidInputData if the job has chosen a column that none of its files can have."""
+    if job.order.columns is None or not targets:
+        return
+    dataset, context = DATASETS[job.order.dataset], job.export_context()
+    columns = [column for target in targets for column in dataset.possible_columns(target, context)]
+    valid = chosen_columns.valid_labels(
+        dataset, columns, lake_manifest.custom_fields, incremental=job.order.incremental
+    )
+    chosen_columns.check_known(job.order.columns, valid)
 
 
 def _load_earlier_files(job: Job) -> dict[str, _EarlierFile]:

@@ -15,6 +15,7 @@ from markbook.exhaust.domain.errors import JobFailed
 from markbook.exhaust.domain.job import Callback
 from markbook.exhaust.domain.requests import build_spec
 from markbook.exhaust.domain.schedule import NewSchedule, Schedule, ScheduleUpdate
+from markbook.exhaust.services import column_choices
 from markbook.exhaust.services.permissions import Permissions
 from markbook.exhaust.services.submission import seal_key
 from markbook.exhaust.storage import schedule_store
@@ -40,6 +41,7 @@ def create(
     tenant_settings = settings.load(caller.tenant)
     spec = build_spec(request, request.channel, tenant_settings)
     scope = permissions.scope_for(spec)
+    column_choices.check(spec, permissions, tenant_settings, now)
     if (dataset := DATASETS[spec.dataset]).selects_batches:
         try:
             dataset.selector(spec.config)

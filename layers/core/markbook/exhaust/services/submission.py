@@ -20,6 +20,7 @@ from markbook.exhaust.domain.datasets.interface import Scope
 from markbook.exhaust.domain.errors import JobFailed
 from markbook.exhaust.domain.job import Callback, Job, JobStatus
 from markbook.exhaust.domain.requests import ExportRequest, ExportSpec, build_spec
+from markbook.exhaust.services import column_choices
 from markbook.exhaust.services.permissions import Permissions
 from markbook.exhaust.storage import job_store
 from markbook.exhaust.storage.hmac_secret import HMAC_SECRET
@@ -46,11 +47,12 @@ def submit(
     caller = permissions.caller
     spec = build_spec(request, channel, settings, request.since)
     scope = permissions.scope_for(spec)
+    column_choices.check(spec, permissions, settings, now)
     if spec.since and (problem := find_cursor_problem(spec, scope, permissions, now)):
         raise BadRequest(f"since: {problem}")
     job = new_job(spec, scope, caller, settings, now)
 
-    identity = (spec.model_dump_json(), scope.model_dump_json(), request.callback_url or "")
+    identity = (spec.identity(), scope.model_dump_json(), request.callback_url or "")
     digest = HMAC_SECRET.digest(caller.tenant, *identity, request.encryption_key or "")
     duplicate_lock = job_store.lock_name(caller.tenant, digest.hex())
     changes: dict[str, object] = {"locks": (duplicate_lock, *job.locks)}

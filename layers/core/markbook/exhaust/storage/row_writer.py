@@ -35,6 +35,8 @@ def write_rows(
     labels = [column.label for column in query.columns]
     if format_ == "csv":
         cells, rows = _cells_and_sorted_rows(query, columns.as_csv)
+        if len(cells) == 1:  # An empty cell is quoted, because CSV readers skip a blank line.
+            cells = [f"coalesce(CAST({cells[0]} AS VARCHAR), '')"]
         options = f"FORMAT csv, HEADER false, NEW_LINE {literal(_line_end(sunbird))}"
     elif format_ == "jsonl":
         values, rows = _cells_and_sorted_rows(query, columns.as_json)
@@ -65,9 +67,8 @@ def _cells_and_sorted_rows(
     """
     named = [(f"c{i}", column) for i, column in enumerate(query.columns)]
     selected = ", ".join(f"{column.sql} AS {name}" for name, column in named if not column.constant)
-    order = ", ".join((query.column(query.key[0]).sql, *query.then_by))
     cells = [render(column.type, column.sql if column.constant else name) for name, column in named]
-    return cells, f"SELECT {selected} {query.source} ORDER BY {order}"
+    return cells, f"SELECT {selected or 'NULL'} {query.source} ORDER BY {', '.join(query.order)}"
 
 
 def _line_end(sunbird: bool) -> str:

@@ -8,6 +8,7 @@ from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, E
 from markbook.lake import progress_sql
 
 USER_KEY = "User UUID"
+ANY_ASSESSMENT = "<assessment_id>"
 
 
 class Assessment(FrozenModel):
@@ -39,8 +40,8 @@ class BatchDataset(Dataset[BatchTarget]):
         course_name="",
         owner="",
         nested=("<nested_collection_id>",),
-        assessments=(Assessment.model_construct(id="<assessment_id>", counts=True),),
-        found=("<assessment_id>",),
+        assessments=(Assessment.model_construct(id=ANY_ASSESSMENT, counts=True),),
+        found=(ANY_ASSESSMENT,),
     )
 
     def check_batch(self, batch: BatchTarget, context: ExportContext) -> None:

@@ -60,10 +60,16 @@ class Query:
     key: tuple[str, ...]
     """The labels of the text columns that identify a row.
 
-    Rows are sorted by the first, and a large file is split into ranges of it.
+    Rows are sorted by the first, and a large file is split into ranges of it. With no key,
+    `then_by` gives the whole order.
     """
     then_by: tuple[str, ...] = ()
     """SQL for the order of rows that share the first key column."""
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        """SQL for the order of the rows."""
+        return (*(self.column(label).sql for label in self.key[:1]), *self.then_by)
 
     def column(self, label: str) -> Column:
         return next(column for column in self.columns if column.label == label)
@@ -82,6 +88,8 @@ class Dataset(ABC, Generic[Target]):
     """Whether each of those batches has a file of its own."""
     lookup_tables: ClassVar[tuple[str, ...]] = ()
     """The small tables that `query` reads whole, in addition to its `sources`."""
+    custom_fields_sql: ClassVar[str | None] = None
+    """SQL for a row's custom fields, null without consent. None if the dataset never has them."""
     example_target: Target
     """A target whose ids are placeholders. The published schema is derived from it."""
 
@@ -116,6 +124,10 @@ class Dataset(ABC, Generic[Target]):
         It runs over every part of a file first, because all parts must have the same columns.
         """
         return None
+
+    def possible_columns(self, target: Target, context: ExportContext) -> list[Column]:
+        """Return the columns that the target's file can have, whatever its rows are."""
+        return self.query(target, context).columns
 
     def parse_target(self, stored: Mapping[str, Any]) -> Target:
         """Rebuild a target from the JSON that a plan stores."""

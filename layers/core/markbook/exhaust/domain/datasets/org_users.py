@@ -39,6 +39,7 @@ class OrgUsers(ChannelDataset[ExportTarget]):
     id = "admin-user-reports"
     file_label = "orgusers"
     needs_pii = True
+    custom_fields_sql = "u.custom"  # A user who has not consented has no row.
     example_target = ExportTarget.model_construct(id="<channel>")
 
     def target(self, config: Mapping[str, Any], context: ExportContext) -> ExportTarget:

@@ -30,6 +30,10 @@ class Progress(BatchDataset):
             _sunbird_query(target, context) if context.sunbird else _standard_query(target, context)
         )
 
+    def possible_columns(self, target: BatchTarget, context: ExportContext) -> list[Column]:
+        every = tuple(assessment.id for assessment in target.assessments)
+        return self.query(target.model_copy(update={"found": every}), context).columns
+
     def dynamic_columns_sql(self, target: BatchTarget, context: ExportContext) -> str | None:
         """Select the assessments that someone attempted, as Sunbird has columns only for those."""
         if not context.sunbird:

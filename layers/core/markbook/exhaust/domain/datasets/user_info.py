@@ -25,6 +25,7 @@ class UserInfo(BatchDataset):
     id = "userinfo-exhaust"
     file_label = "userinfo"
     needs_pii = True
+    custom_fields_sql = f"CASE WHEN {_CONSENTED} THEN u.custom END"
 
     def check_batch(self, batch: BatchTarget, context: ExportContext) -> None:
         if context.sunbird and not batch.asks_consent:
