@@ -1,5 +1,6 @@
-"""The ways of making one progress file from the same Parquet files."""
+"""The ways of making one export file from the same Parquet files."""
 
+import json
 import shutil
 import subprocess
 from unittest import mock
@@ -19,39 +20,42 @@ from markbook.exhaust.storage import export_files, zip_writer
 from markbook.lake import duckdb_engine
 
 
+PROGRESS = ("progress-exhaust", {"batchId": "b0"})
+
+
 def lake(learners, batches=1, step=1):
     small = seed.small_tables(batches if step == 1 else 1, TENANT)
     return storage.lake(small | seed.large_tables(learners, batches, step))
 
 
-def markbook(folder, encryption="aes256"):
+def markbook(folder, encryption="aes256", request=PROGRESS):
     """Run a job's steps in sequence (plan, each part, the zip), and return the zip's path."""
-    job = _job(encryption)
+    job = _job(encryption, *request)
     with storage.stored_in(folder):
         plan = planning.create_plan(job, storage.snapshot_of(folder))
         for index in range(len(plan.split_parts())):
             file_writing.write_part(job, index)
-    return last_step(folder, encryption)
+    return last_step(folder, encryption, request)
 
 
-def last_step(folder, encryption="aes256"):
+def last_step(folder, encryption="aes256", request=PROGRESS):
     """Run only the step that writes the zip, and return the zip's path."""
-    job = _job(encryption)
+    job = _job(encryption, *request)
     with storage.stored_in(folder), mock.patch.object(kms, "unseal", return_value=seed.KEY):
         file_writing.write_file(job, 0)
         return folder / export_files.load_file_receipt(job, 0).download.key
 
 
-def bare(folder):
+def bare(folder, query=seed.BARE_QUERY, lookup_tables=()):
     """Run the plain query on local files, then zip with the same library and cipher."""
     target = folder / "bare.zip"
     with duckdb_engine.connect() as (db, scratch):
-        for table in ("users", "enrolments", "attempts"):
+        for table in ("users", "enrolments", "attempts", *lookup_tables):
             db.execute(
                 f"CREATE VIEW {table} AS FROM '{storage.table_folder(folder, table)}/*.parquet'"
             )
         rows = scratch / "rows.csv"
-        db.execute(f"COPY ({seed.BARE_QUERY}) TO '{rows}'")
+        db.execute(f"COPY ({query}) TO '{rows}'")
         size, now = rows.stat().st_size, clock.now()
         with target.open("wb") as file:
             file.writelines(
@@ -88,12 +92,12 @@ def _unzip(path, file):
         shutil.copyfileobj(archive.open(archive.namelist()[0], pwd=seed.KEY.encode()), file)
 
 
-def _job(encryption):
+def _job(encryption, dataset, config):
     spec = ExportSpec(
         channel=TENANT,
         tag="bench",
-        dataset="progress-exhaust",
-        config_json='{"batchId": "b0"}',
+        dataset=dataset,
+        config_json=json.dumps(config),
         encryption=encryption,
     )
     return Job(
