@@ -13,7 +13,9 @@ from markbook.access.hmac_secrets import HmacSecret
 from markbook.access.principal import Principal
 from markbook.ingest import archive
 from markbook.ingest.models import Import
+from markbook.lake.manifest import Manifest
 from markbook.lake.schema import TABLES
+from markbook.lake.transaction import LakeTransaction
 from markbook.records.applier import RecordsApplier
 from tests.support.records import zipped
 
@@ -24,10 +26,12 @@ class OfflineLake:
     """Stands in for a lake transaction. Each load sees what the earlier ones wrote."""
 
     tenant, stores_writes = "t", True
+    set_custom_fields = LakeTransaction.set_custom_fields
 
     def __init__(self):
         self.db = duckdb.connect()
         self.db.execute("SET TimeZone = 'UTC'")
+        self.manifest = Manifest()
         self.settings, self.rejected = settings.Settings(), None
         for table in TABLES.values():
             columns = ", ".join(f'"{name}" {sql}' for name, sql in table.stored.items())

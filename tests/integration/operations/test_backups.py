@@ -9,7 +9,7 @@ from markbook.infra import registry, specs
 from standardwebhooks import Webhook
 
 from markbook.access import tenants
-from markbook.lake import change_queue, writer_lock
+from markbook.lake import change_queue, custom_fields, writer_lock
 from markbook.operations import dead_letters
 from markbook.operations.backups import create, table_items
 from markbook.operations.backups.archive_format import BackupError
@@ -58,6 +58,19 @@ def test_a_restore_undoes_what_came_after_and_names_the_erasures(cloud, saved, t
     assert dump_tenant(other.id, tmp_path) == others
     exhaust = ExhaustClient(tenant)
     assert len(exhaust.rows(ok(exhaust.read(saved.job["requestId"]))["result"])) == 2
+
+
+def test_a_restore_brings_back_the_custom_fields_of_its_time(tenant, tmp_path):
+    records.load(tenant, users="user_id,custom_house\nann,Red\n")
+    take_backup(tenant, path := tmp_path / "backup.zip")
+    records.load(tenant, users="user_id,custom_later\nann,x\n")
+
+    restore_backup(path)
+    restored = custom_fields.names(tenant.id)
+    records.load(tenant, users="user_id,custom_bus\nann,7\n")
+
+    assert restored == ("house",)
+    assert custom_fields.names(tenant.id) == ("house", "bus")
 
 
 @pytest.mark.parametrize("store", ["the records", "a submission", "a refused upload"])

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import duckdb
 import openpyxl
@@ -10,9 +11,11 @@ import pytest
 
 from markbook.lake import custom_fields, manifest
 from markbook.lake.schema import USERS
-from tests.support import lake
+from tests.support import lake, oneroster
 from tests.support.records import finished, load, send
 from tests.support.tenant_client import ok
+
+GRADEBOOK = Path(__file__).parents[3] / "docs/examples/moodle-grades.csv"
 
 
 def stored(tenant):
@@ -146,3 +149,17 @@ def test_writes_and_compaction_keep_the_fields(cloud, tenant, monkeypatch, rows_
     assert lake.files_of(tenant, USERS).deltas == ()
     assert stored(tenant) == {each: {"a": each, "b": "b"} for each in ids}
     assert custom_fields.names(tenant.id) == ("a", "b")
+
+
+def test_a_roster_and_a_gradebook_keep_the_fields(tenant):
+    load(tenant, users="user_id,custom_house\n007,Red\n2001,Blue\n")
+
+    roster = finished(tenant, post_file(tenant, "roster.zip", oneroster.bundle(**oneroster.SCHOOL)))
+    grades = finished(tenant, post_file(tenant, "grades.csv", GRADEBOOK.read_bytes(), into="b1"))
+
+    assert (roster["status"], grades["status"]) == ("PROCESSED", "PROCESSED")
+    assert {user: fields for user, fields in stored(tenant).items() if fields} == {
+        "007": {"house": "Red"},
+        "2001": {"house": "Blue"},
+    }
+    assert custom_fields.names(tenant.id) == ("house",)

@@ -10,9 +10,10 @@ from markbook.cli.commands import load
 from markbook.cli.output import Failure
 from typer.testing import CliRunner
 
-from markbook.lake.schema import ATTEMPTS, ENROLMENTS
+from markbook.lake.schema import ATTEMPTS, ENROLMENTS, USERS
 from markbook.lake.snapshot import open_snapshot
 from tests.support.exhaust import ExhaustClient
+from tests.support.lake import read
 from tests.support.outage import Outage
 from tests.support.records import zipped
 
@@ -80,6 +81,17 @@ def test_mapping_reads_files_as_views_or_by_path(run):
     }
     output = run("in", "--mapping=m.sql", "--json", files=files)
     assert written(output) == {"orgs": 1, "users": 1}
+
+
+def test_mapping_makes_custom_fields(run, tenant):
+    files = {
+        "in/pupils.csv": "Pupil No;House\n007;Red\n",
+        "m.sql": "CREATE VIEW users AS SELECT #1 AS user_id, house AS custom_house FROM pupils",
+    }
+
+    run("in", "--mapping=m.sql", files=files)
+
+    assert read(tenant, USERS, "user_id, custom") == [("007", '{"house":"Red"}')]
 
 
 @pytest.mark.parametrize(
