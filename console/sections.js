@@ -14,6 +14,12 @@ export const SECTIONS = [
     },
   },
   {
+    id: "overview",
+    title: "Overview",
+    allowed: () => has("exporter", "mentor"),
+    pages: { "": () => import("./pages/overview/overview.js") },
+  },
+  {
     id: "schedules",
     title: "Schedules",
     allowed: () => has("exporter", "mentor"),

@@ -22,6 +22,7 @@ const PATHS = {
   menu: "M4 7h16M4 12h16M4 17h16",
   opportunities: "M9 5H5v16h14V5h-4M9 3h6v4H9zm0 11l2 2 4-4",
   organisation: "M9 3h6v5H9zM3 16h6v5H3zm12 0h6v5h-6zM12 8v4m-6 4v-4h12v4",
+  overview: "M4 4v16h16M9 16v-4m4.5 4V7m4.5 9v-6",
   queues: "M12 4l9 4-9 4-9-4zM3 12l9 4 9-4M3 16l9 4 9-4",
   refresh: "M19.5 14a8 8 0 1 1-1-7L20 9m0-5v5h-5",
   schedules: `${RING}M12 7v5l3 2`,

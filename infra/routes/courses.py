@@ -3,6 +3,7 @@
 from markbook.base.paging import Page
 from markbook.courses.batch_statistics import BatchStatistics
 from markbook.courses.batches import Batch, BatchQuery
+from markbook.courses.overview import Overview, OverviewQuery
 
 from ..resources import CATALOG, READS_LAKE
 from ..specs import Function, Route, reads
@@ -28,6 +29,18 @@ FUNCTIONS = [
             "Read a batch, with figures of progress and scores",
             EXPORTERS,
             returns=BatchStatistics,
+        ),
+        uses=READS_LAKE | reads(CATALOG),
+        layers=("lake",),
+    ),
+    Function(
+        "courses/get_overview",
+        Route(
+            "GET /admin/v1/overview",
+            "Read completion and scores by course, district and school",
+            EXPORTERS,
+            returns=Overview,
+            query=OverviewQuery,
         ),
         uses=READS_LAKE | reads(CATALOG),
         layers=("lake",),

@@ -33,12 +33,40 @@ export function histogram(bands, { axis, tone = "" }) {
 /** Each row is { label, detail, value }, with the value in percent. */
 export function meters(rows) {
   const shown = rows.map(({ label, detail, value }) =>
-    h(
-      "li",
-      titled(label, detail),
-      h("span", { class: "meter", "--share": Math.min(Math.max(value / 100, 0), 1) }),
-      h("strong", percent(value)),
-    ),
+    h("li", titled(label, detail), meter(value), h("strong", percent(value))),
   );
   return h("ul", { class: "meters" }, shown);
+}
+
+/**
+ * Two percentages side by side for each row. Each series is [heading, row => value, tone], and
+ * `name(row)` gives a row's label. The result's `add(rows)` appends more.
+ */
+export function pairedMeters(label, name, series, rows) {
+  const figures = (row) =>
+    series.map(([heading, value, tone]) =>
+      h(
+        "div",
+        { class: `figure ${tone}` },
+        h("small", heading),
+        value(row) === undefined
+          ? h("span", { class: "none" }, "None yet")
+          : [meter(value(row)), h("strong", percent(value(row)))],
+      ),
+    );
+  const list = h("ul", { "aria-label": label });
+  const headings = series.map(([heading]) => h("small", heading));
+  const element = h(
+    "div",
+    { class: "paired-meters" },
+    h("div", { class: "headings", "aria-hidden": "true" }, h("span"), headings),
+    list,
+  );
+  element.add = (more) => more.map((row) => list.appendChild(h("li", name(row), figures(row))));
+  element.add(rows);
+  return element;
+}
+
+function meter(value) {
+  return h("span", { class: "meter", "--share": Math.min(Math.max(value / 100, 0), 1) });
 }

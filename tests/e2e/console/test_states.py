@@ -9,6 +9,7 @@ PAGES = (
     "courses",
     "courses/batch?id=algebra-autumn",
     "courses/datasets",
+    "overview",
     "schedules",
     "imports",
     "imports/import?id=1",
@@ -26,6 +27,7 @@ PAGES = (
 EMPTY = {
     "courses": "No courses yet",
     "courses/datasets": "No datasets yet",
+    "overview": "No enrolments yet",
     "schedules": "Nothing is scheduled",
     "imports": "No imports yet",
     "organisation": "Choose a unit",

@@ -8,11 +8,10 @@ import pyzipper
 from markbook.cli.sample import activity, records
 from playwright.sync_api import expect
 
+from tests.support.browser import MARKUP
 from tests.support.records import load
 from tests.support.tenant_client import ok
 from tests.support.testadmin import TestAdminClient
-
-MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
 
 def sections(console):
@@ -28,7 +27,7 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
         batches=[batch | {"course_id": "odd"} for batch in [*batches, {"batch_id": "not-theirs"}]],
     )
     console.sign_in(login("mentor")).check()
-    expect(sections(console)).to_have_text(["Courses", "Schedules"])
+    expect(sections(console)).to_have_text(["Courses", "Overview", "Schedules"])
     expect(console.page.locator(".batch")).to_have_count(50)
     console.press("Show more")
     expect(console.page.locator(".batch")).to_have_count(66)

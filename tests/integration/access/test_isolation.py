@@ -36,7 +36,7 @@ SCOPED_TO_CALLER = [
     # These describe the caller, or list and search what it may see.
     *("GET /admin/v1/me", "GET /imports/user", "GET /api/v1", "GET /api/v1/enrolments"),
     *(f"GET /admin/v1/{each}" for each in ("keys", "accounts", "orgs", "imports", "batches")),
-    "GET /admin/v1/batches/{id}",
+    *("GET /admin/v1/batches/{id}", "GET /admin/v1/overview"),
     *("GET /admin/v1/standing-requests", "GET /api/dataset/v1/request/list/*"),
     *("GET /tdsadmin/rest/*", "GET /tdsadmin/v1/opportunities", "POST /tdsadmin/v1/sessions/*"),
     *("GET /*/imports", "POST /*/imports/resubmit", "POST /xqueue/logout"),

@@ -4,9 +4,9 @@ from pydantic import Field
 
 from markbook.access.principal import Principal
 from markbook.base.models import FrozenModel
-from markbook.base.sql import literal
 from markbook.courses import batches
 from markbook.courses.batches import MAX_NAME_LENGTH, Batch
+from markbook.lake import progress_sql, summary
 from markbook.lake.schema import ASSESSMENTS, ATTEMPTS, ENROLMENTS, USERS
 from markbook.lake.snapshot import PrefixRange, Snapshot
 from markbook.lake.visible_rows import visible
@@ -39,71 +39,62 @@ class BatchStatistics(Batch):
 
 def compute(lake: Snapshot, caller: Principal, batch_id: str) -> BatchStatistics:
     batch = batches.get(lake, caller, batch_id)
+    [totals] = summary.summarise(lake, [[]], batch_ids=[batch_id], org=caller.org, channel=None)
+    [(enrolled, completed, mean_progress, mean_score)] = lake.db.execute(
+        f"SELECT enrolled, completed, average_progress, average_score FROM {totals}"
+    ).fetchall()
     _create_learners_table(lake, caller, batch_id)
     _create_best_attempts_table(lake, batch_id)
-    [(enrolled, completed)] = lake.db.execute(
-        "SELECT count(*), count(completed_on) FROM learners"
-    ).fetchall()
-    mean_progress, progress_bands = _mean_and_histogram(lake, "SELECT progress FROM learners")
-    mean_score, score_bands = _mean_and_histogram(
-        lake, "SELECT 100 * sum(score) / sum(maximum) FROM best GROUP BY user_id"
-    )
     return BatchStatistics(
         **dict(batch),
         enrolled=enrolled,
         completed=completed,
         mean_progress=mean_progress,
-        progress_bands=progress_bands,
+        progress_bands=_histogram(lake, "SELECT progress FROM learners"),
         mean_score=mean_score,
-        score_bands=score_bands,
+        score_bands=_histogram(
+            lake, "SELECT 100 * sum(score) / sum(maximum) FROM best GROUP BY user_id"
+        ),
         assessments=_assessment_statistics(lake),
     )
 
 
 def _create_learners_table(lake: Snapshot, caller: Principal, batch_id: str) -> None:
-    """Create `learners`, with the same learners and progress as the caller's progress export."""
-    in_scope = "true"
-    if caller.org is not None:
-        home = f"coalesce(u.org_id, {literal(caller.tenant)})"
-        in_scope = f"{home} IN ({batches.org_subtree_sql(lake, caller.org)})"
+    """Create `learners`, with those of the caller's progress export.
+
+    It needs the table `org_tree`, which `summarise` creates.
+    """
     lake.db.execute(f"""
         CREATE TEMP TABLE learners AS
-        SELECT user_id, e.completed_on,
+        SELECT user_id,
             CASE WHEN e.completed_on IS NULL THEN coalesce(e.progress, 0) ELSE 100 END AS progress
         FROM {visible(lake, USERS)} u
         JOIN {lake.view(ENROLMENTS, PrefixRange((batch_id,)))} e USING (user_id)
-        WHERE e.active AND {in_scope}""")
+        {progress_sql.profile_joins(caller.tenant)}
+        WHERE e.active
+            AND {progress_sql.is_visible(scope_org=caller.org, channel=None, owner_sql="")}""")
 
 
 def _create_best_attempts_table(lake: Snapshot, batch_id: str) -> None:
-    """Create `best`, with each learner's best attempt at each assessment.
-
-    An attempt is left out if it has no score, or if neither it nor its assessment has a maximum.
-    """
+    """Create `best`, with each learner's best attempt that has a score and a maximum."""
+    attempts = lake.view(ATTEMPTS, PrefixRange((batch_id,)))
     lake.db.execute(f"""
         CREATE TEMP TABLE best AS
-        SELECT user_id, assessment_id, max(score) AS score,
-            arg_max(maximum, (score, -maximum)) AS maximum
-        FROM (
-            SELECT user_id, assessment_id, t.score, coalesce(t.max_score, a.max_score) AS maximum
-            FROM {lake.view(ATTEMPTS, PrefixRange((batch_id,)))} t
-            JOIN {visible(lake, ASSESSMENTS)} a USING (assessment_id)
-            SEMI JOIN learners USING (user_id)
-        )
-        WHERE score IS NOT NULL AND maximum > 0 GROUP BY user_id, assessment_id""")
+        FROM {progress_sql.best_attempts(attempts, visible(lake, ASSESSMENTS))}
+        SEMI JOIN learners USING (user_id) WHERE score IS NOT NULL""")
 
 
-def _mean_and_histogram(lake: Snapshot, percents_sql: str) -> tuple[float | None, list[int]]:
-    """Return the mean of a query's percentages, and the count in each band.
+def _histogram(lake: Snapshot, percents_sql: str) -> list[int]:
+    """Return how many of a query's percentages are in each band.
 
     Values over 100 or under 0, from bonus or penalty points, count in the bands at the ends.
     """
     band = f"least(greatest(floor(round(value, 6) / {100 // _BANDS}), 0), {_BANDS - 1})"
     counts = ", ".join(f"count(*) FILTER (band = {number})" for number in range(_BANDS))
-    [(mean, *bands)] = lake.db.execute(f"""
-        SELECT round(avg(value), 2), {counts}
-        FROM (SELECT value, {band} AS band FROM ({percents_sql}) percents(value))""").fetchall()
-    return mean, bands
+    [bands] = lake.db.execute(
+        f"SELECT {counts} FROM (SELECT {band} AS band FROM ({percents_sql}) percents(value))"
+    ).fetchall()
+    return list(bands)
 
 
 def _assessment_statistics(lake: Snapshot) -> list[AssessmentStatistics]:
