@@ -19,7 +19,6 @@ from markbook.exhaust.services import file_writing, planning
 from markbook.exhaust.storage import export_files, zip_writer
 from markbook.lake import duckdb_engine
 
-
 PROGRESS = ("progress-exhaust", {"batchId": "b0"})
 
 
