@@ -109,3 +109,24 @@ def test_reading_in_key_ranges_gives_the_same_totals(tenant, monkeypatch):
 
     assert len(files_of(tenant, ATTEMPTS).all) > 2
     assert totals(tenant, ["batch"]) == [BY_BATCH]
+
+
+def test_an_average_that_is_exactly_half_way_rounds_up(cloud):
+    tenant = cloud.new_tenant()
+    load(
+        tenant,
+        users="user_id\nann\nbo\ncy\ndi",
+        courses="course_id,name\nmaths,Maths",
+        batches="batch_id,course_id\nb1,maths",
+        assessments="assessment_id,course_id,max_score\nq1,maths,30",
+        enrolments="batch_id,user_id\nb1,ann\nb1,bo\nb1,cy\nb1,di",
+        attempts="""batch_id,user_id,assessment_id,score
+            b1,ann,q1,10
+            b1,bo,q1,10
+            b1,cy,q1,10
+            b1,di,q1,0.75""",
+    )
+
+    [[overall]] = totals(tenant, [])
+
+    assert overall[-1] == 25.63  # The mean of three thirds and 2.5% is 25.625%.

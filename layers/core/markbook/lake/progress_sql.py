@@ -108,6 +108,8 @@ def best_attempts(attempts: str, assessments: str) -> str:
     Its `score` and `maximum` are those of the best attempt that has a maximum, its own or else the
     assessment's. They are null if none has. Of two with the same points, the lower maximum wins.
     """
+    # One integer orders the attempts, because DuckDB takes twice as long over a struct.
+    rank = f"CAST({_millionths('t.score')} AS HUGEINT) * {10**18} - {_millionths('maximum')}"
     return f"""(
         SELECT batch_id, user_id, assessment_id,
             max(CASE WHEN maximum > 0 THEN score END) AS score,
@@ -115,12 +117,17 @@ def best_attempts(attempts: str, assessments: str) -> str:
         FROM (
             SELECT t.batch_id, t.user_id, t.assessment_id, t.score,
                 coalesce(t.max_score, a.max_score) AS maximum,
-                (t.score, -maximum) AS rank
+                {rank} AS rank
             FROM {attempts} t JOIN {assessments} a ON a.assessment_id = t.assessment_id
             WHERE t.score IS NOT NULL
         )
         GROUP BY batch_id, user_id, assessment_id
     )"""
+
+
+def _millionths(number: str) -> str:
+    """Return SQL for a stored number as an integer. It is exact up to a billion points."""
+    return f"CAST(CAST({number} AS DOUBLE) * 1e6 AS BIGINT)"
 
 
 STATE = "coalesce(u.state, school.state)"

@@ -151,7 +151,8 @@ def _create_totals(lake: Snapshot, grouping: Collection[Dimension]) -> str:
             for count in ("enrolled", "started", "completed", "certificates_issued")
         ),
         "round(100 * sum(progress_sum) / sum(enrolled)) / 100 AS average_progress",
-        f"round(sum(score_sum) / (sum(scored) * {_UNITS_PER_PERCENT // 100})) / 100"
+        # Each score may have lost part of a unit, which would round an exact 59.375 down.
+        f"round(sum(score_sum + scored) / (sum(scored) * {_UNITS_PER_PERCENT // 100})) / 100"
         " AS average_score",
     ]
     lake.db.execute(f"""
