@@ -28,7 +28,8 @@ SCHOOLS = {
     "assessments": """assessment_id,course_id,title,max_score,position
         q1,z,First,10,2
         q2,z,Second,30,1
-        survey,z,Survey,,3""",
+        survey,z,Survey,,3
+        cats,a,Of another course,10,4""",
     "enrolments": """batch_id,user_id,progress,completed_on,active
         old,ann,40,2026-03-01,
         old,bo,9.99,,
@@ -41,6 +42,7 @@ SCHOOLS = {
         old,ann,q1,2,9,
         old,ann,q2,1,15,
         old,ann,survey,1,1,
+        old,ann,cats,1,1,
         old,bo,q1,1,22,20
         old,cy,q1,1,,
         old,di,q2,1,-3,

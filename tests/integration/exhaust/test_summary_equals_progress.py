@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.support.exhaust import ExhaustClient
 from tests.support.records import load
 
-MAXIMA = {"q1": 3, "q2": 40, "survey": 0}
+MAXIMA = {"q1": 3, "q2": 40, "survey": 0, "nested": 7, "only-b2": 5, "sketch": 9}
 BATCHES = ["b1", "b2", "away"]
 FIXED = {
     "orgs": """org_id,name,type,parent_id
@@ -21,12 +21,18 @@ FIXED = {
         hill,Hill,school,north
         lake,=Lake,school,south
         west,West,state,""",
-    "courses": "course_id,name,org_id\nmaths,Maths,north\nart,Art,west",
+    "courses": """course_id,name,org_id,parent_id
+        maths,Maths,north,
+        shapes,Shapes,north,maths
+        art,Art,west,""",
     "batches": "batch_id,course_id,name,mentors\nb1,maths,One,u0\nb2,maths,,\naway,art,Away,u0",
-    "assessments": """assessment_id,course_id,max_score,category
-        q1,maths,3,
-        q2,maths,40,Exam
-        survey,maths,,""",
+    "assessments": """assessment_id,course_id,max_score,category,batch_id
+        q1,maths,3,,
+        q2,maths,40,Exam,
+        survey,maths,,,
+        nested,shapes,7,,
+        only-b2,maths,5,,b2
+        sketch,art,9,,""",
 }
 LABELS = {"state": ["State"], "district": ["District"], "school": ["School Id", "School Name"]}
 LEARNERS = [f"u{number}" for number in range(12)]

@@ -80,7 +80,7 @@ def _create_best_attempts_table(lake: Snapshot, batch_id: str) -> None:
     attempts = lake.view(ATTEMPTS, PrefixRange((batch_id,)))
     lake.db.execute(f"""
         CREATE TEMP TABLE best AS
-        FROM {progress_sql.best_attempts(attempts, visible(lake, ASSESSMENTS))}
+        FROM {progress_sql.best_attempts(attempts, summary.BATCH_ASSESSMENTS)}
         SEMI JOIN learners USING (user_id) WHERE score IS NOT NULL""")
 
 

@@ -102,8 +102,32 @@ def certificate_status(*statuses: str) -> str:
     )
 
 
+def batch_assessments(batches: str) -> str:
+    """Return a subquery with a row for each of `batches` and each assessment that it exports.
+
+    Those belong to its course or a nested one, and are not for another batch only. It reads the
+    views `courses` and `assessments`.
+    """
+    return f"""(
+        WITH RECURSIVE outline AS (
+            SELECT course_id AS top, course_id FROM courses SEMI JOIN {batches} USING (course_id)
+            UNION ALL
+            SELECT top, c.course_id FROM courses c JOIN outline ON c.parent_id = outline.course_id
+        ), listed AS (
+            SELECT top, a.* FROM assessments a JOIN outline USING (course_id)
+        )
+        SELECT b.batch_id, a.assessment_id, a.max_score
+        FROM {batches} b JOIN listed a ON a.top = b.course_id WHERE a.batch_id IS NULL
+        UNION ALL
+        SELECT b.batch_id, a.assessment_id, a.max_score
+        FROM {batches} b JOIN listed a ON a.top = b.course_id AND a.batch_id = b.batch_id
+    )"""
+
+
 def best_attempts(attempts: str, assessments: str) -> str:
     """Return a subquery with a row for each batch, learner and assessment that has a score.
+
+    `assessments` has the rows of `batch_assessments`. Attempts at any other are left out.
 
     Its `score` and `maximum` are those of the best attempt that has a maximum, its own or else the
     assessment's. They are null if none has. Of two with the same points, the lower maximum wins.
@@ -118,7 +142,8 @@ def best_attempts(attempts: str, assessments: str) -> str:
             SELECT t.batch_id, t.user_id, t.assessment_id, t.score,
                 coalesce(t.max_score, a.max_score) AS maximum,
                 {rank} AS rank
-            FROM {attempts} t JOIN {assessments} a ON a.assessment_id = t.assessment_id
+            FROM {attempts} t JOIN {assessments} a
+                ON a.batch_id = t.batch_id AND a.assessment_id = t.assessment_id
             WHERE t.score IS NOT NULL
         )
         GROUP BY batch_id, user_id, assessment_id

@@ -15,6 +15,8 @@ from markbook.lake.visible_rows import visible
 
 ROWS_PER_RANGE = 8_000_000
 """About how many stored enrolments and attempts one query reads."""
+BATCH_ASSESSMENTS = "summary_assessments"
+"""The table of each selected batch's assessments, which `summarise` creates."""
 
 Dimension = Literal["course", "batch", "state", "district", "school"]
 
@@ -49,6 +51,8 @@ def summarise(
         visible(lake, table)
     lake.db.execute(progress_sql.org_tree(lake.tenant, org))
     live_ids = _create_selected_batches(lake, batch_ids)
+    assessments = progress_sql.batch_assessments("summary_batches")
+    lake.db.execute(f"CREATE OR REPLACE TEMP TABLE {BATCH_ASSESSMENTS} AS FROM {assessments}")
     locations = _location_columns({dimension for group in groupings for dimension in group})
     is_visible = progress_sql.is_visible(scope_org=org, channel=channel, owner_sql="e.owner")
     sums = _sums_sql(lake.tenant, locations, is_visible)
@@ -103,12 +107,12 @@ def _key_ranges(lake: Snapshot, batch_ids: Sequence[str]) -> Iterator[KeyRange]:
 
 
 def _create_range_views(lake: Snapshot, key_range: KeyRange) -> None:
-    for table in (ENROLMENTS, ATTEMPTS):
-        rows = lake.view(table, key_range, name=f"range_{table.name}")
-        lake.db.execute(
-            f"CREATE OR REPLACE TEMP VIEW summary_{table.name} AS"
-            f" FROM {rows} SEMI JOIN summary_batches USING (batch_id)"
-        )
+    lake.view(ATTEMPTS, key_range, name="summary_attempts")
+    enrolments = lake.view(ENROLMENTS, key_range, name="range_enrolments")
+    lake.db.execute(
+        "CREATE OR REPLACE TEMP VIEW summary_enrolments AS"
+        f" FROM {enrolments} SEMI JOIN summary_batches USING (batch_id)"
+    )
     lake.view_matching(USERS, [Match(USERS.key, "summary_enrolments")], name="summary_users")
 
 
@@ -118,7 +122,7 @@ def _sums_sql(tenant: str, locations: dict[str, str], is_visible: str) -> str:
     return f"""
         WITH scores AS (
             SELECT batch_id, user_id, 100 * sum(score) / sum(maximum) AS percent
-            FROM {progress_sql.best_attempts("summary_attempts", ASSESSMENTS.name)}
+            FROM {progress_sql.best_attempts("summary_attempts", BATCH_ASSESSMENTS)}
             GROUP BY batch_id, user_id
         ), learners AS (
             SELECT e.batch_id, e.user_id, b.owner, {progress_sql.PROGRESS} AS shown_progress,
