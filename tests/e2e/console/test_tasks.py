@@ -56,8 +56,8 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
     console.check()
 
 
-def test_an_exporter_downloads_a_summary_with_chosen_columns(console, login):
-    console.sign_in(login("exporter"), "courses/datasets")
+def test_an_exporter_downloads_a_summary_with_chosen_columns(console, tenant):
+    console.sign_in(tenant.account("exporter"), "courses/datasets")
     console.press("Request a dataset")
     console.dialog.get_by_role("radio", name="Summary").check()
     console.field("Key").fill("correct horse")
