@@ -13,6 +13,7 @@ from markbook.access.hmac_secrets import HmacSecret
 from markbook.access.principal import Principal
 from markbook.ingest import archive
 from markbook.ingest.models import Import
+from markbook.lake import suppressions
 from markbook.lake.manifest import Manifest
 from markbook.lake.schema import TABLES
 from markbook.lake.transaction import LakeTransaction
@@ -57,6 +58,7 @@ class OfflineLake:
             for patch in (
                 mock.patch.object(settings, "load", return_value=self.settings),
                 mock.patch.object(HmacSecret, "get", return_value=SECRET),
+                mock.patch.object(suppressions, "entries", return_value=[]),
                 mock.patch.object(type(archive.bucket), "upload", self._keep_rejected),
             ):
                 stack.enter_context(patch)
