@@ -13,7 +13,10 @@ from markbook.access.hmac_secrets import HmacSecret
 from markbook.access.principal import Principal
 from markbook.ingest import archive
 from markbook.ingest.models import Import
+from markbook.lake import suppressions
+from markbook.lake.manifest import Manifest
 from markbook.lake.schema import TABLES
+from markbook.lake.transaction import LakeTransaction
 from markbook.records.applier import RecordsApplier
 from tests.support.records import zipped
 
@@ -24,10 +27,12 @@ class OfflineLake:
     """Stands in for a lake transaction. Each load sees what the earlier ones wrote."""
 
     tenant, stores_writes = "t", True
+    set_custom_fields = LakeTransaction.set_custom_fields
 
     def __init__(self):
         self.db = duckdb.connect()
         self.db.execute("SET TimeZone = 'UTC'")
+        self.manifest = Manifest()
         self.settings, self.rejected = settings.Settings(), None
         for table in TABLES.values():
             columns = ", ".join(f'"{name}" {sql}' for name, sql in table.stored.items())
@@ -53,6 +58,7 @@ class OfflineLake:
             for patch in (
                 mock.patch.object(settings, "load", return_value=self.settings),
                 mock.patch.object(HmacSecret, "get", return_value=SECRET),
+                mock.patch.object(suppressions, "entries", return_value=[]),
                 mock.patch.object(type(archive.bucket), "upload", self._keep_rejected),
             ):
                 stack.enter_context(patch)

@@ -8,11 +8,10 @@ import pyzipper
 from markbook.cli.sample import activity, records
 from playwright.sync_api import expect
 
+from tests.support.browser import MARKUP
 from tests.support.records import load
 from tests.support.tenant_client import ok
 from tests.support.testadmin import TestAdminClient
-
-MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
 
 def sections(console):
@@ -28,7 +27,7 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
         batches=[batch | {"course_id": "odd"} for batch in [*batches, {"batch_id": "not-theirs"}]],
     )
     console.sign_in(login("mentor")).check()
-    expect(sections(console)).to_have_text(["Courses", "Schedules"])
+    expect(sections(console)).to_have_text(["Courses", "Overview", "Schedules"])
     expect(console.page.locator(".batch")).to_have_count(50)
     console.press("Show more")
     expect(console.page.locator(".batch")).to_have_count(66)
@@ -55,6 +54,32 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
     chart = console.main.get_by_role("list", name="Learners by progress")
     expect(chart).to_contain_text(f"90 to 100%: {nearly_done} learners")
     console.check()
+
+
+def test_an_exporter_downloads_a_summary_with_chosen_columns(console, tenant):
+    console.sign_in(tenant.account("exporter"), "courses/datasets")
+    console.press("Request a dataset")
+    console.dialog.get_by_role("radio", name="Summary").check()
+    console.field("Key").fill("correct horse")
+    console.field("Choose the columns").check()
+    console.field("Collection Id").uncheck()
+    console.field("By district").check()
+    console.field("Format").select_option("jsonl")
+    console.field("Started").uncheck()
+    console.check()
+    console.press("Request")
+
+    expect(console.rows("Datasets")).to_contain_text("Ready")
+    with pyzipper.AESZipFile(console.download("Download")) as archive:
+        first_line, *_ = archive.read(archive.namelist()[0], b"correct horse").splitlines()
+    assert list(json.loads(first_line))[:6] == [
+        "Collection Name",
+        "Batch Id",
+        "Batch Name",
+        "District",
+        "Enrolled",
+        "Completed",
+    ]
 
 
 def test_a_mentor_schedules_an_export_and_manages_it(console, tenant, login):

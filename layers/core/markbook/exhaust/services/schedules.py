@@ -9,13 +9,13 @@ from markbook.base import clock, dynamo
 from markbook.base.dynamo import Write, fields
 from markbook.base.errors import BadRequest, Forbidden, NotFound
 from markbook.base.paging import Page, PageQuery
-from markbook.exhaust.domain.batch_selectors import parse_selector
 from markbook.exhaust.domain.cron import next_run
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.errors import JobFailed
 from markbook.exhaust.domain.job import Callback
 from markbook.exhaust.domain.requests import build_spec
 from markbook.exhaust.domain.schedule import NewSchedule, Schedule, ScheduleUpdate
+from markbook.exhaust.services import column_choices
 from markbook.exhaust.services.permissions import Permissions
 from markbook.exhaust.services.submission import seal_key
 from markbook.exhaust.storage import schedule_store
@@ -41,9 +41,10 @@ def create(
     tenant_settings = settings.load(caller.tenant)
     spec = build_spec(request, request.channel, tenant_settings)
     scope = permissions.scope_for(spec)
-    if DATASETS[spec.dataset].per_batch:
+    column_choices.check(spec, permissions, tenant_settings, now)
+    if (dataset := DATASETS[spec.dataset]).selects_batches:
         try:
-            parse_selector(spec.config)
+            dataset.selector(spec.config)
         except JobFailed as error:
             raise BadRequest(str(error)) from None
     callback = secret = None

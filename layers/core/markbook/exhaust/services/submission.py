@@ -14,12 +14,13 @@ from markbook.base import dynamo, kms, outbox
 from markbook.base.dynamo import ConditionFailed, Write, fields
 from markbook.base.errors import BadRequest, Conflict
 from markbook.exhaust.domain import job_transitions
-from markbook.exhaust.domain.batch_selectors import SearchSelector, parse_selector
+from markbook.exhaust.domain.batch_selectors import SearchSelector
 from markbook.exhaust.domain.datasets import DATASETS
 from markbook.exhaust.domain.datasets.interface import Scope
 from markbook.exhaust.domain.errors import JobFailed
 from markbook.exhaust.domain.job import Callback, Job, JobStatus
 from markbook.exhaust.domain.requests import ExportRequest, ExportSpec, build_spec
+from markbook.exhaust.services import column_choices
 from markbook.exhaust.services.permissions import Permissions
 from markbook.exhaust.storage import job_store
 from markbook.exhaust.storage.hmac_secret import HMAC_SECRET
@@ -46,11 +47,12 @@ def submit(
     caller = permissions.caller
     spec = build_spec(request, channel, settings, request.since)
     scope = permissions.scope_for(spec)
+    column_choices.check(spec, permissions, settings, now)
     if spec.since and (problem := find_cursor_problem(spec, scope, permissions, now)):
         raise BadRequest(f"since: {problem}")
     job = new_job(spec, scope, caller, settings, now)
 
-    identity = (spec.model_dump_json(), scope.model_dump_json(), request.callback_url or "")
+    identity = (spec.identity(), scope.model_dump_json(), request.callback_url or "")
     digest = HMAC_SECRET.digest(caller.tenant, *identity, request.encryption_key or "")
     duplicate_lock = job_store.lock_name(caller.tenant, digest.hex())
     changes: dict[str, object] = {"locks": (duplicate_lock, *job.locks)}
@@ -146,8 +148,9 @@ def find_cursor_problem(
 
 def _search_locks(tenant: str, spec: ExportSpec) -> tuple[str, ...]:
     """Return the lock of a search that names no courses: one runs for each channel and dataset."""
+    dataset = DATASETS[spec.dataset]
     with suppress(JobFailed):
-        selector = parse_selector(spec.config) if DATASETS[spec.dataset].per_batch else None
+        selector = dataset.selector(spec.config) if dataset.selects_batches else None
         if isinstance(selector, SearchSelector) and selector.course_ids is None:
             return (job_store.lock_name(tenant, "search", spec.channel, spec.dataset),)
     return ()

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from markbook.exhaust.domain.datasets import learner_sql
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
+from markbook.exhaust.domain.datasets.summary import VIEW as SUMMARY_VIEW
+from markbook.exhaust.domain.datasets.summary import SummaryTarget
 from markbook.exhaust.domain.partitioning import PartRange
-from markbook.lake import exam_schema, schema, snapshot
+from markbook.lake import exam_schema, progress_sql, schema, snapshot, summary
 from markbook.lake.schema import ORGS
 from markbook.lake.snapshot import Snapshot
 from markbook.lake.visible_rows import visible
@@ -23,18 +24,35 @@ def open_lake(
     with snapshot.open_snapshot(context.tenant, snapshot_name) as lake:
         for table in (ORGS.name, *whole_tables):
             visible(lake, TABLES[table])
-        lake.db.execute(learner_sql.org_tree(context))
+        lake.db.execute(progress_sql.org_tree(context.tenant, context.scope.org))
         # The optimiser would hash the wide rows of users. The join order as written is better.
         lake.db.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
         yield lake
 
 
 def create_part_views(
-    lake: Snapshot, dataset: Dataset[Any], target: ExportTarget, part: PartRange
+    lake: Snapshot,
+    dataset: Dataset[Any],
+    target: ExportTarget,
+    context: ExportContext,
+    part: PartRange,
 ) -> None:
     """Create views of the dataset's source tables that cover one part of a file."""
     for table, prefix in dataset.sources(target).items():
         visible(lake, TABLES[table], snapshot.PrefixRange(prefix, part.low, part.high))
+    if isinstance(target, SummaryTarget):
+        create_summary_view(lake, target, context)
+
+
+def create_summary_view(lake: Snapshot, target: SummaryTarget, context: ExportContext) -> None:
+    [totals] = summary.summarise(
+        lake,
+        [("course", "batch", *target.group_by)],
+        batch_ids=target.batch_ids,
+        org=context.scope.org,
+        channel=context.channel,
+    )
+    lake.db.execute(f"CREATE OR REPLACE TEMP VIEW {SUMMARY_VIEW} AS FROM {totals}")
 
 
 def add_dynamic_columns(

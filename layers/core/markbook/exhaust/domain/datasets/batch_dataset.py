@@ -5,8 +5,10 @@ from markbook.base.sql import literal
 from markbook.exhaust.domain.columns import Column, constant_column
 from markbook.exhaust.domain.datasets import learner_sql
 from markbook.exhaust.domain.datasets.interface import Dataset, ExportContext, ExportTarget
+from markbook.lake import progress_sql
 
 USER_KEY = "User UUID"
+ANY_ASSESSMENT = "<assessment_id>"
 
 
 class Assessment(FrozenModel):
@@ -28,6 +30,7 @@ class BatchTarget(ExportTarget):
 
 
 class BatchDataset(Dataset[BatchTarget]):
+    selects_batches = True
     per_batch = True
     lookup_tables = ("assessments",)
     example_target = BatchTarget.model_construct(
@@ -37,8 +40,8 @@ class BatchDataset(Dataset[BatchTarget]):
         course_name="",
         owner="",
         nested=("<nested_collection_id>",),
-        assessments=(Assessment.model_construct(id="<assessment_id>", counts=True),),
-        found=("<assessment_id>",),
+        assessments=(Assessment.model_construct(id=ANY_ASSESSMENT, counts=True),),
+        found=(ANY_ASSESSMENT,),
     )
 
     def check_batch(self, batch: BatchTarget, context: ExportContext) -> None:
@@ -63,7 +66,7 @@ def enrolled_learners_sql(batch: BatchTarget, context: ExportContext, joins: str
     """
     return f"""
         FROM users u JOIN enrolments e ON u.user_id = e.user_id
-        {learner_sql.profile_joins(context)}
+        {progress_sql.profile_joins(context.tenant)}
         {joins}
         WHERE e.batch_id = {literal(batch.id)} AND e.active
             AND {learner_sql.visible(context, owner=batch.owner)}"""

@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import Any, ClassVar, Generic, TypeVar
 
 from markbook.base.models import FrozenModel
+from markbook.exhaust.domain.batch_selectors import Selector, parse_selector
 from markbook.exhaust.domain.columns import Column
 
 
@@ -59,10 +60,16 @@ class Query:
     key: tuple[str, ...]
     """The labels of the text columns that identify a row.
 
-    Rows are sorted by the first, and a large file is split into ranges of it.
+    Rows are sorted by the first, and a large file is split into ranges of it. With no key,
+    `then_by` gives the whole order.
     """
     then_by: tuple[str, ...] = ()
     """SQL for the order of rows that share the first key column."""
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        """SQL for the order of the rows."""
+        return (*(self.column(label).sql for label in self.key[:1]), *self.then_by)
 
     def column(self, label: str) -> Column:
         return next(column for column in self.columns if column.label == label)
@@ -75,10 +82,14 @@ class Dataset(ABC, Generic[Target]):
     needs_pii: ClassVar[bool] = False
     allows_unencrypted: ClassVar[bool] = False
     """Whether the Sunbird portal requests it without an encryption key."""
-    per_batch: ClassVar[bool] = False
+    selects_batches: ClassVar[bool] = False
     """Whether its config selects batches. Mentors may request only such datasets."""
+    per_batch: ClassVar[bool] = False
+    """Whether each of those batches has a file of its own."""
     lookup_tables: ClassVar[tuple[str, ...]] = ()
     """The small tables that `query` reads whole, in addition to its `sources`."""
+    custom_fields_sql: ClassVar[str | None] = None
+    """SQL for a row's custom fields, null without consent. None if the dataset never has them."""
     example_target: Target
     """A target whose ids are placeholders. The published schema is derived from it."""
 
@@ -92,6 +103,17 @@ class Dataset(ABC, Generic[Target]):
     @abstractmethod
     def query(self, target: Target, context: ExportContext) -> Query: ...
 
+    def selector(self, config: Mapping[str, Any]) -> Selector:
+        """Parse the config, if the dataset `selects_batches`. Raise JobFailed if it is invalid."""
+        return parse_selector(config)
+
+    def example_for(self, config: Mapping[str, Any]) -> Target:
+        """Return `example_target` with the columns that a config asks for.
+
+        Raise JobFailed if they are invalid. The request is then refused at submission.
+        """
+        return self.example_target
+
     def needs_consent(self, scope: Scope) -> bool:
         """Return whether its files can hold details that only a consent allows."""
         return False
@@ -102,6 +124,10 @@ class Dataset(ABC, Generic[Target]):
         It runs over every part of a file first, because all parts must have the same columns.
         """
         return None
+
+    def possible_columns(self, target: Target, context: ExportContext) -> list[Column]:
+        """Return the columns that the target's file can have, whatever its rows are."""
+        return self.query(target, context).columns
 
     def parse_target(self, stored: Mapping[str, Any]) -> Target:
         """Rebuild a target from the JSON that a plan stores."""

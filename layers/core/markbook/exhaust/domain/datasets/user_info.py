@@ -12,6 +12,7 @@ from markbook.exhaust.domain.datasets.batch_dataset import (
 )
 from markbook.exhaust.domain.datasets.interface import ExportContext, Query, Scope
 from markbook.exhaust.domain.errors import InvalidRequest
+from markbook.lake import progress_sql
 
 _CONSENTED = "consent.user_id IS NOT NULL"
 _NAME, _PHONE, _EMAIL = (
@@ -24,6 +25,7 @@ class UserInfo(BatchDataset):
     id = "userinfo-exhaust"
     file_label = "userinfo"
     needs_pii = True
+    custom_fields_sql = f"CASE WHEN {_CONSENTED} THEN u.custom END"
 
     def check_batch(self, batch: BatchTarget, context: ExportContext) -> None:
         if context.sunbird and not batch.asks_consent:
@@ -52,8 +54,8 @@ class UserInfo(BatchDataset):
 def _standard_columns(context: ExportContext) -> list[Column]:
     return [
         Column("User Name", _NAME),
-        Column("State", learner_sql.STATE),
-        Column("District", learner_sql.DISTRICT),
+        Column("State", progress_sql.STATE),
+        Column("District", progress_sql.DISTRICT),
         Column("Org Name", learner_sql.ROOT_ORG),
         Column("Mobile number", _PHONE, DataType.PHONE),
         Column("Email ID", _EMAIL),
@@ -67,7 +69,7 @@ def _standard_columns(context: ExportContext) -> list[Column]:
         Column("Usertype", learner_sql.USER_TYPE),
         Column("Usersubtype", learner_sql.USER_SUBTYPE),
         Column("School Id", "u.school_id"),
-        Column("School Name", learner_sql.SCHOOL_NAME),
+        Column("School Name", progress_sql.SCHOOL_NAME),
     ]
 
 
@@ -76,12 +78,12 @@ def _sunbird_columns(context: ExportContext) -> list[Column]:
         Column("User Name", _NAME),
         Column("User Type", learner_sql.USER_TYPE),
         Column("User Sub Type", learner_sql.USER_SUBTYPE),
-        Column("State", learner_sql.STATE),
-        Column("District", learner_sql.DISTRICT),
+        Column("State", progress_sql.STATE),
+        Column("District", progress_sql.DISTRICT),
         Column("Block", "u.block"),
         Column("Cluster", "u.cluster"),
         Column("School Id", "u.school_id"),
-        Column("School Name", learner_sql.SCHOOL_NAME),
+        Column("School Name", progress_sql.SCHOOL_NAME),
         Column("Org Name", learner_sql.ROOT_ORG),
         Column("Email ID", _EMAIL),
         Column("Mobile Number", _PHONE, DataType.PHONE),
