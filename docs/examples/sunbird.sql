@@ -1,4 +1,4 @@
--- Loads CSV dumps of Sunbird's Cassandra tables. docs/sunbird.md says how to make them.
+-- Loads CSV dumps of Sunbird's Cassandra tables. docs/migrating.md says how to make them.
 --
 --     markbook load FOLDER --mapping docs/examples/sunbird.sql
 

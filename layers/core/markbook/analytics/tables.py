@@ -144,7 +144,7 @@ WITHHELD = {
     "orgs": Withheld(internal=("hidden",)),
     "users": Withheld(
         personal=_names(
-            "first_name last_name email phone declared_org external_id org_email org_phone"
+            "first_name last_name email phone declared_org external_id org_email org_phone custom"
         ),
         internal=("hidden",),
     ),
