@@ -173,6 +173,28 @@ class Journey:
         expect("What a second erasure finds", erase(), {})
         return "The learner was erased, and a second erasure found nothing."
 
+    def analytics(self) -> str:
+        client = self._tenant.api()
+
+        def status() -> Any:
+            return client.call("GET", "/admin/v1/analytics")
+
+        def set_analytics(is_on: bool) -> Any:
+            client.call("PATCH", "/admin/v1/settings", json={"analytics": is_on})
+            wait_until(
+                lambda: status()["state"] not in ("publishing", "removing"),
+                self._target.timeout,
+                "the analytics tables",
+            )
+            return status()
+
+        published = set_analytics(True)
+        expect("The state of the publication", published["state"], "idle")
+        rows = {table["name"]: table["rows"] for table in published["tables"]}
+        expect("The number of published courses", rows["courses"], 1)
+        expect("The state after turning analytics off", set_analytics(False)["state"], "off")
+        return "The records were published as Iceberg tables in Glue, and removed again."
+
 
 def _zipped_records() -> bytes:
     content = io.BytesIO()

@@ -19,6 +19,11 @@ def notifications(target: Target, tenant: str) -> str:
     return _run(target, "notifications", {"tenant": tenant, "queue": "empty"})
 
 
+def publication(target: Target, tenant: str) -> str:
+    """Run one task of a publication that does not exist, so that no file is written."""
+    return _run(target, "publication", {"tenant": tenant, "parts": [0]})
+
+
 def _run(target: Target, machine: str, state: Json) -> str:
     client, run_id = target.aws("stepfunctions"), secrets.token_hex(16)
     arn, name = step_functions.arn(machine), f"verify-{run_id}"

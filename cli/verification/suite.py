@@ -85,6 +85,9 @@ def _behaviour(target: Target, tenant: TemporaryTenant) -> list[Check]:
         remedy = _PASS_UNCHANGED.format(passed_on)
         return Check(name, gateway.real_gateway_only(target, run), remedy, (needs,))
 
+    def of_machine(name: str, run: Callable[[Target, str], str]) -> Check:
+        return Check(name, partial(run, target, tenant.id), _OPEN_EXECUTION, ("tenant",))
+
     return [
         Check(
             "url",
@@ -113,19 +116,17 @@ def _behaviour(target: Target, tenant: TemporaryTenant) -> list[Check]:
         Check("testadmin", journey.test_administration, _SEARCH_LOGS, ("imports",)),
         Check("exhaust", journey.exhaust, _SEARCH_LOGS, ("checkers",)),
         Check("enrolments", journey.enrolments, _SEARCH_LOGS, ("records",)),
-        Check(
-            "load-machine",
-            partial(state_machines.load, target, tenant.id),
-            _OPEN_EXECUTION,
-            ("tenant",),
-        ),
-        Check(
-            "notifications-machine",
-            partial(state_machines.notifications, target, tenant.id),
-            _OPEN_EXECUTION,
-            ("tenant",),
-        ),
+        of_machine("load-machine", state_machines.load),
+        of_machine("notifications-machine", state_machines.notifications),
+        of_machine("publication-machine", state_machines.publication),
         Check("erasure", journey.erasure, _SEARCH_LOGS, ("records",)),
+        Check(
+            "analytics",
+            journey.analytics,
+            "Read the log of the function analytics-publish. If Lake Formation manages the Glue"
+            " catalog, that function's role needs its permission to create databases.",
+            ("records",),
+        ),
     ]
 
 

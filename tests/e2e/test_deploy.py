@@ -62,7 +62,7 @@ def test_deploy_upgrades_the_stack_and_verifies_it_leaving_nothing_behind(stack,
     assert json.loads(done.stdout)["operator_token"] is None
     checks = by_name(done.stdout)
     assert with_status(checks, "skipped") == ONLY_AWS_CAN_ANSWER | {"aliases", "routes"}
-    assert with_status(checks, "passed") >= {"exhaust", "erasure", "logs", "cleanup"}
+    assert with_status(checks, "passed") >= {"exhaust", "erasure", "analytics", "logs", "cleanup"}
     assert operators_state(stack) == before
     assert stored_under(stack, checks["tenant"]["detail"].split()[2]) == []
 
