@@ -4,6 +4,7 @@ import re
 from http import HTTPStatus
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import urlencode
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
@@ -11,7 +12,7 @@ from pydantic_core.core_schema import EnumSchema, ModelSchema
 
 from markbook.base.web import ProblemDetails
 
-from . import released_names
+from . import reference, released_names
 from .registry import ROUTES
 from .specs import ANY_ROLE, PUBLIC, Route
 
@@ -57,6 +58,7 @@ def document() -> Json:
         shapes, ref_template="#/components/schemas/{model}", schema_generator=_ReleasedNames
     )
     schemas = {key: schema for (key, _), schema in found.items()}
+    descriptions, examples = reference.descriptions(), reference.examples()
     paths: dict[str, Json] = {}
     for function, route in ROUTES:
         method, path = route.call.replace("+}", "}").split()
@@ -64,12 +66,17 @@ def document() -> Json:
             part: schemas.get((route.call, part)) or _PLAIN.get(getattr(route, part))
             for part in _MODES
         }
+        # A new route works before it is documented, so that its example can be recorded.
+        description = descriptions.get(reference.description_key(route, descriptions), "")
+        operation = _operation(route, path, parts, description)
+        if route.call in examples:
+            _add_example(operation, route, examples[route.call])
         for verb in ("GET", "POST") if method == "ANY" else (method,):
             name = "_".join(re.findall("[A-Za-z0-9]+", f"{verb.lower()} {path}"))
             paths.setdefault(path, {})[verb.lower()] = {
                 "operationId": name + ("_slash" if path.endswith("/") else ""),
                 "tags": [function.stack],  # As released: generated clients are split by tag.
-                **_operation(route, path, parts),
+                **operation,
             }
     return {
         "openapi": "3.1.0",
@@ -85,7 +92,7 @@ def document() -> Json:
     }
 
 
-def _operation(route: Route, path: str, parts: Json) -> Json:
+def _operation(route: Route, path: str, parts: Json, description: str) -> Json:
     success: Json = {"description": HTTPStatus(route.status).phrase}
     if parts["returns"]:
         success["content"] = {route.produces: {"schema": parts["returns"]}}
@@ -97,7 +104,7 @@ def _operation(route: Route, path: str, parts: Json) -> Json:
         }
     operation: Json = {
         "summary": route.summary,
-        "description": _who(route),
+        "description": f"{description}\n\n{_who(route)}".lstrip(),
         "x-roles": list(route.roles),
         "security": [] if route.roles == PUBLIC else [{"bearer": []}, {"basic": []}],
         "parameters": _parameters(route, path),
@@ -107,6 +114,28 @@ def _operation(route: Route, path: str, parts: Json) -> Json:
         content = {media: {"schema": parts["body"]} for media in route.consumes}
         operation["requestBody"] = {"content": content}
     return operation
+
+
+def _add_example(operation: Json, route: Route, example: reference.Example) -> None:
+    command = reference.curl_command(route, example)
+    operation["x-codeSamples"] = [{"lang": "Shell", "label": "curl", "source": command}]
+    values = {"path": example.path, "query": example.query, "header": example.headers}
+    for parameter in operation["parameters"]:
+        if parameter["name"] in values[parameter["in"]]:
+            parameter["example"] = values[parameter["in"]][parameter["name"]]
+    if example.body is not None:
+        operation["requestBody"]["content"][route.consumes[0]]["example"] = _body(route, example)
+    if example.reply is not None:
+        success = operation["responses"][str(route.status)]
+        # A route that only refuses, such as one for unknown paths, replies with its API's error.
+        reply = success if "content" in success else operation["responses"]["default"]
+        next(iter(reply["content"].values()))["example"] = example.reply
+
+
+def _body(route: Route, example: reference.Example) -> Any:
+    """Return the example's body. A form whose schema is plain bytes is given encoded."""
+    is_raw_form = route.body is bytes and isinstance(example.body, dict)
+    return urlencode(example.body) if is_raw_form else example.body
 
 
 def _who(route: Route) -> str:

@@ -285,7 +285,7 @@ ADMINISTRATION = [
         ),
         Route(
             f"PATCH {QUEUE_PATH}/{{rest+}}",
-            "The same, for a name with bare slashes",
+            "Change a queue whose name has slashes",
             ADMIN,
             QueueSettings,
             QueueStatus,

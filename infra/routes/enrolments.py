@@ -67,7 +67,7 @@ FUNCTIONS = [
         "enrolments/list_orgs",
         Route(
             "GET /admin/v1/orgs",
-            "Browse or search orgs",
+            "Browse or search organisations",
             _TOKEN_MANAGERS,
             returns=Page[Unit],
             query=UnitQuery,
@@ -79,7 +79,7 @@ FUNCTIONS = [
         "enrolments/get_org",
         Route(
             f"GET {_ORG}",
-            "Read an org, with its ancestors",
+            "Read an organisation, with its ancestors",
             _TOKEN_MANAGERS,
             returns=UnitWithAncestors,
         ),

@@ -73,7 +73,7 @@ FUNCTIONS = [
         "imports/list_exams",
         Route(
             "GET /exams/results",
-            "List a student's exams",
+            "List a learner's exams",
             LOADER,
             query=ExamsQuery,
             returns=Page[ExamSummary],
@@ -86,7 +86,7 @@ FUNCTIONS = [
         "imports/list_packages",
         Route(
             "GET /packages",
-            "List the assessment packages",
+            "List the packages",
             LOADER,
             query=PageQuery,
             returns=Page[PackageSummary],
@@ -98,7 +98,7 @@ FUNCTIONS = [
         "imports/get_package",
         Route(
             "GET /packages/{assessmentId}",
-            "Read an assessment's package, with its items",
+            "Read a test's package, with its items",
             LOADER,
             returns=PackageResource,
         ),
@@ -109,7 +109,7 @@ FUNCTIONS = [
         "imports/list_norms",
         Route(
             "GET /packages/{assessmentId}/norms",
-            "List an assessment's tables of percentile ranks",
+            "List a test's tables of percentile ranks",
             LOADER,
             query=PageQuery,
             returns=Page[NormTable],
@@ -121,7 +121,7 @@ FUNCTIONS = [
         "imports/list_groups",
         Route(
             "GET /schools/{schoolId}/groups",
-            "List a school's student groups",
+            "List a school's groups",
             LOADER_OR_GROUP_ADMIN,
             query=GroupsQuery,
             returns=Page[Group],

@@ -147,7 +147,7 @@ FUNCTIONS = [
         "open_opportunity",
         _v1_route(
             "POST opportunities",
-            "Open a student's next opportunity",
+            "Open a learner's next opportunity",
             _DELIVERY,
             OpportunityResource,
             body=delivery.OpenRequest,
@@ -182,7 +182,7 @@ FUNCTIONS = [
     _read_endpoint(
         "find_opportunities",
         "opportunities",
-        "List every opportunity of a student or a session",
+        "List every opportunity of a learner or a session",
         list[OpportunityResource],
         SearchQuery,
     ),
@@ -197,7 +197,7 @@ FUNCTIONS = [
         "get_eligibility",
         _v1_route(
             "GET eligibility",
-            "Say whether a student may open a test",
+            "Say whether a learner may open a test",
             _DELIVERY_OR_ADMIN,
             delivery.Eligibility,
             query=delivery_api.EligibilityQuery,

@@ -4,7 +4,7 @@ import { ROOT, get } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { words } from "../../lib/format.js";
 import { searchBox } from "../../ui/form.js";
-import { badge, card } from "../../ui/layout.js";
+import { badge, card, verbatim } from "../../ui/layout.js";
 import { empty, region } from "../../ui/states.js";
 import { prose, schemaReader } from "./schema.js";
 import { adminPage } from "./tabs.js";
@@ -12,11 +12,11 @@ import { adminPage } from "./tabs.js";
 // A heading for each tag of the OpenAPI document.
 const AREAS = {
   access: "Keys, settings and tenants",
-  checkers: "Checkers and queues",
+  checkers: "Grading and queues",
   courses: "Courses",
   custody: "Privacy requests",
   enrolments: "Enrolments and units",
-  exhaust: "Datasets",
+  exhaust: "Exports",
   imports: "Imports of exams, groups and schools",
   outbound: "Callbacks",
   records: "Imports of records",
@@ -76,7 +76,23 @@ function route(operation, reader) {
   return element;
 }
 
-function body({ description, parameters, requestBody, responses }, { typeOf, fieldsOf, field }) {
+function example({ responses, "x-codeSamples": samples }) {
+  if (!samples) return null;
+  const [status] = Object.keys(responses);
+  const reply = Object.values(responses)
+    .flatMap(({ content = {} }) => Object.values(content))
+    .find((content) => "example" in content);
+  return h(
+    "div",
+    h("h3", "Example"),
+    verbatim(samples[0].source),
+    h("small", `The reply is ${status} ${responses[status].description}${reply ? ":" : "."}`),
+    reply && verbatim(reply.example),
+  );
+}
+
+function body(operation, { typeOf, fieldsOf, field }) {
+  const { description, parameters, requestBody, responses } = operation;
   const part = (title, content = {}) => {
     const [first] = Object.values(content);
     const kinds =
@@ -86,7 +102,8 @@ function body({ description, parameters, requestBody, responses }, { typeOf, fie
   return h(
     "div",
     { class: "stack" },
-    h("p", prose(description)),
+    description.split("\n\n").map((paragraph) => h("p", prose(paragraph))),
+    example(operation),
     parameters.length > 0 &&
       h(
         "div",

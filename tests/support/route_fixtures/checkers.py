@@ -59,7 +59,7 @@ def _add_admin_calls(fixtures, failed_id):
     fixtures.add("GET", queue, QUEUE)
     fixtures.add("PATCH", queue, QUEUE, json={"max_attempts": 2, "push_url": fixtures.url})
     fixtures.add("PATCH", queue + "/{rest+}", QUEUE, "more", json={"max_attempts": 2})
-    for listed in ("failed", "submissions", "undelivered"):
+    for listed in ("failed", "submissions"):
         fixtures.add("GET", f"{queue}/{listed}", QUEUE)
     fixtures.add("GET", queue + "/submissions/{id}", QUEUE, failed_id)
     fixtures.add("POST", queue + "/submissions/{id}/requeue", QUEUE, failed_id)
@@ -68,5 +68,6 @@ def _add_admin_calls(fixtures, failed_id):
     undelivered_id = fixtures.private_id(idle.add(callback_url=fixtures.url)["id"])
     idle.grade()
     result_delivery.deliver({"tenant": fixtures.tenant.id, "id": undelivered_id})
+    fixtures.add("GET", f"{queue}/undelivered", idle.name)
     fixtures.add("POST", queue + "/submissions/{id}/resend", idle.name, undelivered_id)
     fixtures.add("DELETE", queue, idle.name)

@@ -26,6 +26,7 @@ def add_calls(fixtures):
     groups = f"{_GROUPS}hush-group,S1,2026,Math,{LEARNER},\n"
     ok(exams.post(district.admin, "exams", report, batch="hush-tag"))
     ok(exams.post(district.admin, "groups", groups, batch="hush-tag"))
+    ok(exams.post(tenant.admin, "norms", FILES["norms"].replace("2026-03", "2026-01")))
     tenant.deployment.drain()
 
     for kind, content in FILES.items():
