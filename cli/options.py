@@ -9,20 +9,25 @@ from typing import Annotated, Any
 
 import typer
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 DataPath = Annotated[
     Path | None, typer.Option("--data", help="The local stack's data folder.", file_okay=False)
 ]
 Env = Annotated[
-    str, typer.Option(help="The deployment. dev, staging and prod use your AWS credentials.")
+    str, typer.Option(help="The environment. dev, staging and prod use your AWS credentials.")
 ]
-Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode.")]
+Encoding = Annotated[
+    str | None, typer.Option(help="The encoding of files that are not Unicode, such as cp1251.")
+]
 Roles = Annotated[
-    list[str] | None, typer.Option("--role", help="A role. Repeat it, or list several.")
+    list[str] | None,
+    typer.Option("--role", help="A role to grant. Repeat the option, or list several roles."),
 ]
-Org = Annotated[str | None, typer.Option(help="Limit it to this org and those below.")]
-UserId = Annotated[str | None, typer.Option(help="Who it is in the records, for a mentor.")]
-IdArgument = Annotated[str, typer.Argument(metavar="ID")]
+Org = Annotated[str | None, typer.Option(help="Bind it to this organisation and those below it.")]
+UserId = Annotated[str | None, typer.Option(help="For a mentor: their user_id in the records.")]
+IdArgument = Annotated[
+    str, typer.Argument(metavar="ID", help="The id that the list command shows.")
+]
 ExtraValues = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 """Catches the values after an option's first, so that `--role a b` means `--role a --role b`."""
 

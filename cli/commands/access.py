@@ -19,8 +19,10 @@ app.add_typer(key, name="key")
 
 @tenant.command("create")
 def create_tenant(
-    name: str,
-    tenant_id: Annotated[str | None, typer.Option("--id", help="Default: from the name.")] = None,
+    name: Annotated[str, typer.Argument(help="The tenant's name.")],
+    tenant_id: Annotated[
+        str | None, typer.Option("--id", help="The tenant's id. Default: made from the name.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Create a tenant, and print its first admin key's token."""
@@ -40,8 +42,8 @@ def list_tenants(as_json: AsJson = False) -> None:
 @tenant.command("remove")
 @with_option_groups
 def remove_tenant(
-    tenant_id: Annotated[str, typer.Argument(metavar="TENANT")],
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    tenant_id: Annotated[str, typer.Argument(metavar="TENANT", help="The tenant's id.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
     *,
     deployment: DeploymentOptions,
     as_json: AsJson = False,
@@ -68,9 +70,9 @@ def remove_tenant(
 
 @tenant.command("approve-issuer")
 def approve_issuer(
-    tenant_id: Annotated[str, typer.Argument(metavar="TENANT")],
-    issuer: Annotated[str, typer.Option(help="The tokens' iss, exactly.")],
-    audience: Annotated[str, typer.Option(help="The tokens' aud.")],
+    tenant_id: Annotated[str, typer.Argument(metavar="TENANT", help="The tenant's id.")],
+    issuer: Annotated[str, typer.Option(help="The exact iss claim of the issuer's tokens.")],
+    audience: Annotated[str, typer.Option(help="The aud claim of the issuer's tokens.")],
     as_json: AsJson = False,
 ) -> None:
     """Let a tenant register an issuer with an audience that does not name the tenant."""
@@ -86,12 +88,12 @@ def create_key(
     org: Org = None,
     user_id: UserId = None,
     queue_prefix: Annotated[
-        list[str] | None, typer.Option(help="Limit it to queues whose names start so.")
+        list[str] | None, typer.Option(help="Allow only queues whose names start with this.")
     ] = None,
-    description: str | None = None,
+    description: Annotated[str | None, typer.Option(help="A note of what the key is for.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Create a key. Its secret is shown this once."""
+    """Create a key for a program. Its secret is shown only once."""
     body = {
         "roles": [*(roles or []), *(more_roles or [])],
         "org": org,
@@ -115,11 +117,11 @@ def list_keys(as_json: AsJson = False) -> None:
 def revoke_key(
     key_id: IdArgument,
     drain: Annotated[
-        bool, typer.Option("--drain", help="Still call back the work that it has submitted.")
+        bool, typer.Option("--drain", help="Keep sending callbacks for its earlier submissions.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Revoke a key, from its next request on."""
+    """Revoke a key. Its next request is refused."""
     query = {"drain": "true"} if drain else {}
     connect().call("DELETE", f"/admin/v1/keys/{quote_segment(key_id)}", params=query)
     print_record({"revoked": key_id}, as_json=as_json)
@@ -127,10 +129,13 @@ def revoke_key(
 
 @app.command()
 def settings(
-    changes: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...")] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="Settings to change. Write a list as JSON."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show the tenant's settings, after setting any that are given. Write a list as JSON."""
+    """Show the tenant's settings, after changing any that you give."""
     if not changes:
         print_record(connect().call("GET", "/admin/v1/settings"), as_json=as_json)
         return

@@ -14,9 +14,15 @@ from ..output import Failure, print_record, print_table
 app = typer.Typer(name="account", help="Manage people's accounts.", no_args_is_help=True)
 ACCOUNTS = "/admin/v1/accounts"
 
-Chain = Annotated[list[str] | None, typer.Option(help="A tenancy grant, for the imports API.")]
+Chain = Annotated[
+    list[str] | None, typer.Option(help="One grant of a tenancy chain, for the imports API.")
+]
+Username = Annotated[str, typer.Argument(help="The account's username.")]
 FromStdin = Annotated[
-    bool, typer.Option("--password-stdin", help="Read the password; otherwise one is generated.")
+    bool,
+    typer.Option(
+        "--password-stdin", help="Read the password from standard input. Default: generate one."
+    ),
 ]
 
 
@@ -42,9 +48,12 @@ class RightsOptions:
 @app.command()
 @with_option_groups
 def create(
-    username: str, rights: RightsOptions, from_stdin: FromStdin = False, as_json: AsJson = False
+    username: Username,
+    rights: RightsOptions,
+    from_stdin: FromStdin = False,
+    as_json: AsJson = False,
 ) -> None:
-    """Create an account. A generated password is shown this once."""
+    """Create an account for a person. A generated password is shown only once."""
     password, to_print = _password(from_stdin)
     body = rights.to_body() | {"username": username, **password}
     print_record(connect().call("POST", ACCOUNTS, json=body) | to_print, as_json=as_json)
@@ -59,34 +68,34 @@ def list_accounts(as_json: AsJson = False) -> None:
 
 @app.command()
 @with_option_groups
-def update(username: str, rights: RightsOptions, as_json: AsJson = False) -> None:
-    """Replace those of an account's rights that are given."""
+def update(username: Username, rights: RightsOptions, as_json: AsJson = False) -> None:
+    """Change an account's roles or other rights. Those that you leave out are kept."""
     if not (body := rights.to_body()):
         raise Failure("Give --role, --org, --user-id or --chain.")
     print_record(_change(username, body), as_json=as_json)
 
 
 @app.command()
-def password(username: str, from_stdin: FromStdin = False, as_json: AsJson = False) -> None:
+def password(username: Username, from_stdin: FromStdin = False, as_json: AsJson = False) -> None:
     """Set a new password. This unlocks the account and ends its tokens."""
     body, to_print = _password(from_stdin)
     print_record(_change(username, body) | to_print, as_json=as_json)
 
 
 @app.command()
-def suspend(username: str, as_json: AsJson = False) -> None:
+def suspend(username: Username, as_json: AsJson = False) -> None:
     """End an account's tokens, and refuse its sign-ins until it is resumed."""
     print_record(_change(username, {"suspended": True}), as_json=as_json)
 
 
 @app.command()
-def resume(username: str, as_json: AsJson = False) -> None:
+def resume(username: Username, as_json: AsJson = False) -> None:
     """Let a suspended account sign in again."""
     print_record(_change(username, {"suspended": False}), as_json=as_json)
 
 
 @app.command("reset-second-factor")
-def reset_second_factor(username: str, as_json: AsJson = False) -> None:
+def reset_second_factor(username: Username, as_json: AsJson = False) -> None:
     """Remove a lost second factor. This unlocks the account and ends its tokens."""
     connect().call("DELETE", f"{ACCOUNTS}/{quote_segment(username)}/second-factor")
     print_record({"reset": username}, as_json=as_json)
@@ -94,13 +103,13 @@ def reset_second_factor(username: str, as_json: AsJson = False) -> None:
 
 @app.command()
 def delete(
-    username: str,
+    username: Username,
     revoke_keys: Annotated[
-        bool, typer.Option("--revoke-keys", help="Also revoke the keys and unit tokens it made.")
+        bool, typer.Option("--revoke-keys", help="Also revoke the keys that it created.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Delete an account, which ends its tokens. Keys that it made stay, unless revoked too."""
+    """Delete an account and end its tokens. By default, the keys that it created keep working."""
     query = {"revoke_keys": True} if revoke_keys else {}
     connect().call("DELETE", f"{ACCOUNTS}/{quote_segment(username)}", params=query)
     print_record({"deleted": username}, as_json=as_json)

@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def backlog(as_json: AsJson = False) -> None:
-    """Show how many of the tenant's changes wait to be applied, and for how long."""
+    """Show how many changes are waiting for the tenant's writer, and for how long."""
     reply = connect().call("GET", "/admin/v1/backlog")
     if as_json:
         print_json(reply)

@@ -19,25 +19,36 @@ app = typer.Typer()
 
 @app.command()
 def check(
-    queue: str,
-    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...")],
+    queue: Annotated[str, typer.Argument(help="The queue's name.")],
+    command: Annotated[
+        list[str],
+        typer.Argument(metavar="-- COMMAND...", help="The program that grades, and its arguments."),
+    ],
     pass_fail: Annotated[
         bool,
         typer.Option(
             "--pass-fail",
-            help="Give it the bare answer, and take exit status 0 as right and 1 as wrong.",
+            help="Give COMMAND only the answer. Exit status 0 means right, and 1 means wrong.",
         ),
     ] = False,
-    seconds: Annotated[int, typer.Option(min=3, max=3600, help="Each lease's length.")] = 60,
+    seconds: Annotated[
+        int,
+        typer.Option(
+            min=3, max=3600, help="The length of each lease. It is renewed while COMMAND runs."
+        ),
+    ] = 60,
     timeout: Annotated[
-        int, typer.Option(min=1, max=39_600, help="Seconds for one submission.")
+        int,
+        typer.Option(
+            min=1, max=39_600, help="The seconds that COMMAND may take for one submission."
+        ),
     ] = 600,
-    drain: Annotated[bool, typer.Option("--drain", help="Stop when nothing is waiting.")] = False,
+    drain: Annotated[bool, typer.Option("--drain", help="Stop when the queue is empty.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Grade a queue's work by running COMMAND on each submission.
+    """Be a queue's grader: run COMMAND on each submission, and post the result.
 
-    It reads the submission as JSON on standard input, and prints the result as JSON.
+    COMMAND reads the submission as JSON on standard input, and prints the result as JSON.
     """
     if shutil.which(command[0]) is None:
         raise Failure(f"{command[0]} is not a program that can be run.")

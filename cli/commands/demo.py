@@ -25,10 +25,12 @@ _PREVIEW_COLUMNS = ("User UUID", "School Name", "Completion Date", "Progress", "
 
 @app.command()
 def demo(
-    out: Annotated[Path, typer.Option(help="Where the export goes.")] = Path("markbook-demo"),
+    out: Annotated[
+        Path, typer.Option(help="The folder for the generated records and the export.")
+    ] = Path("markbook-demo"),
     as_json: AsJson = False,
 ) -> None:
-    """Load generated records into a throw-away local stack, export them, and open the export."""
+    """Load generated records into a temporary local stack, export them, and open the export."""
     narrate = (lambda _: None) if as_json else print_line
     out.mkdir(parents=True, exist_ok=True)
     key = secrets.token_hex(6)

@@ -39,7 +39,7 @@ def verify(
     deployment: DeploymentOptions,
     as_json: AsJson = False,
 ) -> None:
-    """Check a deployment through its URL, in a tenant that is removed afterwards."""
+    """Check that a deployment works, using a temporary tenant."""
     from ..verification.target import Target
 
     _validate(deployment)
@@ -52,9 +52,14 @@ def deploy(
     env: Env,
     context: Annotated[
         list[str] | None,
-        typer.Option("--context", "-c", metavar="NAME=VALUE", help="A setting. Repeatable."),
+        typer.Option(
+            "--context",
+            "-c",
+            metavar="NAME=VALUE",
+            help="A deployment setting, such as log_days=30. Repeatable.",
+        ),
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
     timeout: Timeout = _TIMEOUT,
     data: DataPath = None,
     as_json: AsJson = False,

@@ -45,30 +45,34 @@ class Format(StrEnum):
 @app.command()
 def enrolments(
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The file to write. Default: standard output."),
     ] = None,
     format_: Annotated[
         Format | None, typer.Option("--format", help="Default: jsonl for a .jsonl file, else csv.")
     ] = None,
     orgs: Annotated[
-        list[str] | None, typer.Option("--org", help="Only this unit's own learners. Repeatable.")
+        list[str] | None,
+        typer.Option("--org", help="Only this organisation's own learners. Repeatable."),
     ] = None,
     first_day: Annotated[
-        str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day.")
+        str | None,
+        typer.Option("--from", metavar="YYYY-MM-DD", help="Only completions on or after this day."),
     ] = None,
     last_day: Annotated[
-        str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day.")
+        str | None,
+        typer.Option("--to", metavar="YYYY-MM-DD", help="Only completions on or before this day."),
     ] = None,
     token: Annotated[
         str | None,
         typer.Option(
             envvar="MARKBOOK_ENROLMENTS_TOKEN",
-            help="A unit's token, or its ID:SECRET. Default: MARKBOOK_TOKEN.",
+            help="The key's token, or its ID:SECRET. Default: MARKBOOK_TOKEN.",
         ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write every completed enrolment that a unit's token sees, waiting out the rate limit."""
+    """Write every completion that a key for the enrolments API can see, as CSV or JSON Lines."""
     if "" in (orgs or ()):
         raise Failure("--org needs a unit's id.")
     client = connect()

@@ -27,7 +27,7 @@ Dataset = Annotated[
         help="progress-, userinfo-, response- or exam-exhaust, or admin-user-reports.",
     ),
 ]
-Tag = Annotated[str, typer.Option(help="What the API lists its jobs under.")]
+Tag = Annotated[str, typer.Option(help="A label that the API lists the job under.")]
 Out = Annotated[Path, typer.Option(help="The folder to save the files in.")]
 
 
@@ -44,9 +44,14 @@ class RequestOptions:
         str | None, typer.Option(help="A datasetConfig as JSON, in place of --batch.")
     ] = None
     key: Annotated[
-        str | None, typer.Option(envvar="MARKBOOK_EXPORT_KEY", help="The zips' password.")
+        str | None,
+        typer.Option(
+            envvar="MARKBOOK_EXPORT_KEY", help="The encryption key, which opens the zips."
+        ),
     ] = None
-    channel: Annotated[str | None, typer.Option(help="Default: that of the course's owner.")] = None
+    channel: Annotated[
+        str | None, typer.Option(help="The channel. Default: the course owner's.")
+    ] = None
     format_: Annotated[str, typer.Option("--format", help="csv, jsonl or parquet.")] = "csv"
     zip_: Annotated[str | None, typer.Option("--zip", help="aes256, or the weak zipcrypto.")] = None
     incremental: Annotated[
@@ -72,7 +77,9 @@ def export(
     options: RequestOptions,
     out: Out = Path(),
     tag: Tag = "cli",
-    since: Annotated[str | None, typer.Option(help="A cursor: only what has changed.")] = None,
+    since: Annotated[
+        str | None, typer.Option(help="Export only the changes since this cursor.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Request an export, wait for it, then download and check its files."""
@@ -86,10 +93,12 @@ def create_schedule(
     options: RequestOptions,
     cron: Annotated[str, typer.Option(help="When, in the tenant's time zone: '0 6 * * MON'.")],
     tag: Tag = "standing",
-    callback_url: Annotated[str | None, typer.Option(help="Called when each job ends.")] = None,
+    callback_url: Annotated[
+        str | None, typer.Option(help="A URL that gets a callback when each job ends.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Create a schedule. A callback's secret is shown this once."""
+    """Create a schedule. A callback's secret is shown only once."""
     client = connect()
     request = options.to_request()
     channel = options.channel or export_client.default_channel(client, request["datasetConfig"])
@@ -140,7 +149,7 @@ def download(schedule_id: IdArgument, out: Out = Path(), as_json: AsJson = False
 
 @schedule.command()
 def delete(schedule_id: IdArgument, as_json: AsJson = False) -> None:
-    """Delete a schedule and its key. Its jobs stay."""
+    """Delete a schedule and its encryption key. Its jobs are kept."""
     connect().call("DELETE", _schedule_path(schedule_id))
     print_record({"deleted": schedule_id}, as_json=as_json)
 

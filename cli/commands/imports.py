@@ -34,19 +34,28 @@ class Kind(StrEnum):
 
 @app.command("import")
 def import_files(
-    kind: Kind,
-    paths: Annotated[list[Path], typer.Argument(exists=True, metavar="PATH...")],
+    kind: Annotated[Kind, typer.Argument(help="What the files hold.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            exists=True, metavar="PATH...", help="Files or folders. Each file is one import."
+        ),
+    ],
     batch: Annotated[str | None, typer.Option(help="A tag to find these imports by.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check, and store nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the files, and store nothing.")
+    ] = False,
     again: Annotated[
         bool, typer.Option("--again", help="Apply a file again if it was already sent.")
     ] = False,
-    parallel: Annotated[int, typer.Option(min=1, max=64, help="Exams sent at once.")] = 8,
+    parallel: Annotated[
+        int, typer.Option(min=1, max=64, help="How many exam reports to send at once.")
+    ] = 8,
     date_order: Annotated[str | None, typer.Option(help="For norms: dmy or mdy.")] = None,
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Import each file, and each file in a folder, and count the results by status."""
+    """Import exam reports, groups, norms, organisations or packages, and wait for the results."""
     files = [
         file
         for path in paths

@@ -23,7 +23,10 @@ def set_issuer(
         Path, typer.Argument(help="The settings as JSON, as `issuer show` prints them.")
     ],
     secret_from_stdin: Annotated[
-        bool, typer.Option("--client-secret-stdin", help="Read the console's client secret.")
+        bool,
+        typer.Option(
+            "--client-secret-stdin", help="Read the console's client secret from standard input."
+        ),
     ] = False,
     as_json: AsJson = False,
 ) -> None:

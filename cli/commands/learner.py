@@ -11,7 +11,9 @@ from ..options import AsJson
 from ..output import Failure, print_json, print_line, print_record, print_table, progress
 
 app = typer.Typer()
-learner = typer.Typer(help="Export or erase all that is held on a learner.", no_args_is_help=True)
+learner = typer.Typer(
+    help="Copy or erase everything that is held about a learner.", no_args_is_help=True
+)
 app.add_typer(learner, name="learner")
 
 _KIND_NAMES = {"dossiers": "earlier exports of the learner"}
@@ -21,7 +23,7 @@ _WITHOUT_BLOCK = (
     "Without --block, a later import can bring this learner back. Adding it afterwards blocks only"
     " their id, because their email and login will have been erased."
 )
-LearnerId = Annotated[str, typer.Argument(help="The records' user_id, which is an exam's SSID.")]
+LearnerId = Annotated[str, typer.Argument(help="The learner's user_id, which exams call the SSID.")]
 
 
 # Release 0.1.0 called this command `gather`, which scripts may still use.
@@ -32,7 +34,7 @@ def export(
     out: Annotated[Path, typer.Option(help="The zip to write.", dir_okay=False)],
     as_json: AsJson = False,
 ) -> None:
-    """Save all that is held on a learner as one zip."""
+    """Save the learner's copy: one zip of everything that is held about them."""
     client = connect()
     out.touch(mode=0o600)
     receipt = _run_request(client, "gather", user_id)
@@ -47,9 +49,9 @@ def export(
 def erase(
     user_id: LearnerId,
     block: Annotated[
-        bool, typer.Option("--block", help="Keep later imports from bringing them back.")
+        bool, typer.Option("--block", help="Stop later imports from bringing the learner back.")
     ] = False,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Erase a learner everywhere, and print the receipt. This cannot be undone."""
@@ -63,14 +65,14 @@ def erase(
 
 @learner.command()
 def receipts(as_json: AsJson = False) -> None:
-    """List the requests, newest first."""
+    """List the receipts of learners' copies and erasures, newest first."""
     columns = ("id", "action", "requested_by", "step", "finished")
     print_table(connect().pages(_REQUESTS_PATH), columns, as_json=as_json)
 
 
 @learner.command()
 def blocked(as_json: AsJson = False) -> None:
-    """List the suppression list, newest first. It holds digests, and no learner's id."""
+    """Show the suppression list, newest first. It holds digests instead of learners' ids."""
     columns = ("id", "created", "requested_by", "request_id")
     print_table(connect().pages(_SUPPRESSIONS_PATH), columns, as_json=as_json)
 

@@ -16,7 +16,7 @@ from ..output import Failure, print_json, print_line, print_table, progress
 
 app = typer.Typer()
 Rejected = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Where to save the rows left out.")
+    Path | None, typer.Option(metavar="FILE", help="A file to save the skipped rows in.")
 ]
 
 
@@ -48,7 +48,7 @@ def load(
     ] = None,
     id_column: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The gradebook's column that names a learner."),
+        typer.Option(metavar="NAME", help="The gradebook's column that identifies a learner."),
     ] = None,
     skip_column: Annotated[
         list[str] | None,
@@ -65,13 +65,15 @@ def load(
         ),
     ] = None,
     table: Annotated[
-        str | None, typer.Option(help="The table, for files not named after theirs.")
+        str | None, typer.Option(help="The table, for a file that is not named after one.")
     ] = None,
     on_error: Annotated[
         OnError, typer.Option(help="With skip, load the good rows and leave out the others.")
     ] = OnError.FAIL,
     rejected: Rejected = None,
-    date_order: Annotated[DateOrder | None, typer.Option(help="How to read 01/02/2026.")] = None,
+    date_order: Annotated[
+        DateOrder | None, typer.Option(help="Whether 01/02/2026 has the day or the month first.")
+    ] = None,
     bulk_status: Annotated[
         BulkStatus | None,
         typer.Option(help="With allow, OneRoster bulk rows may say active, and have a date."),

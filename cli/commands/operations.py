@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 dead_letters_app = typer.Typer(
-    help="List and redrive messages that failed too often.", no_args_is_help=True
+    help="List and redrive messages that failed on every try.", no_args_is_help=True
 )
 app.add_typer(dead_letters_app, name="dead-letters")
 
 _MIN_KEY_LENGTH = 12
 _KEY_OPTION: dict[str, Any] = {"envvar": "MARKBOOK_BACKUP_KEY", "prompt": True, "hide_input": True}
-Queues = Annotated[list[str] | None, typer.Argument(metavar="[QUEUE]...", help="Default: all.")]
+Queues = Annotated[
+    list[str] | None, typer.Argument(metavar="[QUEUE]...", help="The SQS queues. Default: all.")
+]
 
 
 @app.command()
@@ -33,13 +35,17 @@ def backup(
     key: Annotated[
         str,
         typer.Option(
-            help=f"Encrypts it: {_MIN_KEY_LENGTH} characters or more.",
+            help=f"The encryption key: {_MIN_KEY_LENGTH} characters or more.",
             confirmation_prompt=True,
             **_KEY_OPTION,
         ),
     ],
-    tenant: Annotated[str, typer.Option(envvar="MARKBOOK_TENANT")] = TENANT,
-    live: Annotated[bool, typer.Option("--live", help="Take it even if it is changing.")] = False,
+    tenant: Annotated[
+        str, typer.Option(envvar="MARKBOOK_TENANT", help="The tenant's id.")
+    ] = TENANT,
+    live: Annotated[
+        bool, typer.Option("--live", help="Make the backup even if the tenant's data is changing.")
+    ] = False,
     *,
     deployment: DeploymentOptions,
     as_json: AsJson = False,
@@ -57,8 +63,8 @@ def backup(
 @app.command("restore")
 @with_option_groups
 def restore_backup(
-    file: Annotated[Path, typer.Argument(help="A backup.", exists=True, dir_okay=False)],
-    key: Annotated[str, typer.Option(help="The backup's.", **_KEY_OPTION)],
+    file: Annotated[Path, typer.Argument(help="The backup file.", exists=True, dir_okay=False)],
+    key: Annotated[str, typer.Option(help="The backup's encryption key.", **_KEY_OPTION)],
     replace: Annotated[
         bool, typer.Option("--replace", help="Discard what the tenant holds now.")
     ] = False,
@@ -66,7 +72,7 @@ def restore_backup(
     deployment: DeploymentOptions,
     as_json: AsJson = False,
 ) -> None:
-    """Put a tenant back as it was, in the same deployment or another."""
+    """Restore a tenant from a backup, in the same deployment or another."""
     from markbook.operations.backups import restore
 
     with _backup_context(deployment) as (stores, on_progress):
@@ -86,7 +92,9 @@ def restore_backup(
 @with_option_groups
 def list_dead_letters(
     queues: Queues = None,
-    limit: Annotated[int, typer.Option(min=1, help="For each queue.")] = 100,
+    limit: Annotated[
+        int, typer.Option(min=1, help="The most dead letters to show for each queue.")
+    ] = 100,
     *,
     deployment: DeploymentOptions,
     as_json: AsJson = False,
@@ -111,7 +119,7 @@ def list_dead_letters(
 @with_option_groups
 def redrive(
     queues: Queues = None,
-    tenant: Annotated[str | None, typer.Option(help="Only this tenant's.")] = None,
+    tenant: Annotated[str | None, typer.Option(help="Redrive only this tenant's messages.")] = None,
     *,
     deployment: DeploymentOptions,
     as_json: AsJson = False,

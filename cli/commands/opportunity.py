@@ -14,7 +14,9 @@ from ..options import AsJson, with_option_groups
 from ..output import Failure, print_json, print_line, print_record, print_table, progress
 
 app = typer.Typer()
-commands = typer.Typer(no_args_is_help=True, help="Find test opportunities, and put them right.")
+commands = typer.Typer(
+    no_args_is_help=True, help="Find test opportunities, and apply procedures to them."
+)
 app.add_typer(commands, name="opportunity")
 
 Json = dict[str, Any]
@@ -68,8 +70,11 @@ class Until(StrEnum):
     COMPLETED = "completed"
 
 
-OppKey = Annotated[str, typer.Argument(metavar="OPPKEY")]
-Keys = Annotated[list[str] | None, typer.Argument(metavar="[OPPKEY]...", show_default=False)]
+OppKey = Annotated[str, typer.Argument(metavar="OPPKEY", help="The opportunity's key.")]
+Keys = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[OPPKEY]...", help="The opportunities' keys.", show_default=False),
+]
 
 
 @dataclass(frozen=True)
@@ -77,16 +82,21 @@ class ProcedureOptions:
     """The options that every procedure's command takes."""
 
     session: Annotated[
-        str | None, typer.Option(help="Every eligible opportunity of this session.")
+        str | None, typer.Option(help="Apply it to every eligible opportunity of this session.")
     ] = None
-    test: Annotated[str | None, typer.Option(help="With --session: only at this test.")] = None
+    test: Annotated[
+        str | None, typer.Option(help="With --session: only opportunities at this test.")
+    ] = None
     statuses: Annotated[
-        list[str] | None, typer.Option("--status", help="With --session: only in this status.")
+        list[str] | None,
+        typer.Option("--status", help="With --session: only those in this status."),
     ] = None
     dry_run: Annotated[bool, typer.Option("--dry-run", help="With --session: change nothing.")] = (
         False
     )
-    reason: Annotated[str | None, typer.Option(help="For the history.")] = None
+    reason: Annotated[
+        str | None, typer.Option(help="The reason, which is kept in the history.")
+    ] = None
     requester: Annotated[
         str | None, typer.Option(help="Who asked. Default: the credential's name.")
     ] = None
@@ -95,8 +105,12 @@ class ProcedureOptions:
 
 @commands.command("list")
 def list_opportunities(
-    student: Annotated[str | None, typer.Option(help="Their id in the records: extSsId.")] = None,
-    ssid: Annotated[str | None, typer.Option(help="Their id in the delivery system.")] = None,
+    student: Annotated[
+        str | None, typer.Option(help="The learner's user_id, also called extSsId.")
+    ] = None,
+    ssid: Annotated[
+        str | None, typer.Option(help="The learner's id in the delivery system.")
+    ] = None,
     session: Annotated[str | None, typer.Option(help="A session's id.")] = None,
     procedure: Annotated[
         str | None,
@@ -104,7 +118,7 @@ def list_opportunities(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List a student's or a session's opportunities, oldest first."""
+    """List a learner's or a session's opportunities, oldest first."""
     if not (student or ssid or session):
         raise Failure("Give --student, --ssid or --session.")
     query = _without_none(extSsId=student, ssId=ssid, sessionId=session, procedure=procedure)
@@ -116,7 +130,7 @@ def list_opportunities(
 
 @commands.command("show")
 def show_opportunity(key: OppKey, as_json: AsJson = False) -> None:
-    """Show an opportunity, and what the student may do in it now."""
+    """Show an opportunity, and what the learner may do in it now."""
     client, path = connect(), f"{_V1}/opportunities/{quote_segment(key)}"
     opportunity, permissions = client.call("GET", path), client.call("GET", f"{path}/permissions")
     if not as_json:
@@ -126,7 +140,7 @@ def show_opportunity(key: OppKey, as_json: AsJson = False) -> None:
 
 @commands.command()
 def history(key: OppKey, as_json: AsJson = False) -> None:
-    """Show all that was done to an opportunity, or refused."""
+    """List an opportunity's changes, and the calls that were refused."""
     client = connect()
     entries: list[Json] = []
     while True:
@@ -149,10 +163,12 @@ def _add_simple_procedure(procedure: str, help_text: str) -> None:
         _apply(procedure, keys, options)
 
 
-_add_simple_procedure("invalidate", "Mark a test invalid, as when cheating is suspected.")
-_add_simple_procedure("reset", "Set a test aside, so that the student may take it again.")
+_add_simple_procedure("invalidate", "Mark an opportunity and its exam invalid.")
+_add_simple_procedure(
+    "reset", "Remove an opportunity and its exam, so that the test can be retaken."
+)
 _add_simple_procedure("restore", "Undo a reset.")
-_add_simple_procedure("reopen", "Let the student go on with a test that has closed.")
+_add_simple_procedure("reopen", "Let the learner continue an opportunity that has closed.")
 
 
 @commands.command()
@@ -163,19 +179,19 @@ def extend(
     *,
     options: ProcedureOptions,
 ) -> None:
-    """Unlock the answers that a pause beyond the grace period locked."""
+    """Unlock answers that were locked because a pause lasted longer than the grace period."""
     _apply("extend", keys, options, selectedSitting=sitting)
 
 
 @commands.command()
 @with_option_groups
 def alter(
-    days: Annotated[int, typer.Option(help="Added to the original deadline: -365 to 365.")],
+    days: Annotated[int, typer.Option(help="Days to add to the original deadline: -365 to 365.")],
     keys: Keys = None,
     *,
     options: ProcedureOptions,
 ) -> None:
-    """Move the deadline, which revives a test that has expired."""
+    """Move an opportunity's deadline. An expired opportunity can then be resumed."""
     _apply("alter", keys, options, dayIncrement=days)
 
 
@@ -183,14 +199,14 @@ def alter(
 @with_option_groups
 def changeperm(
     segment_id: Annotated[str, typer.Option("--segment", help="The segment's id.")],
-    position: Annotated[int, typer.Option(help="Its place in the test, from 1.")],
+    position: Annotated[int, typer.Option(help="The segment's position in the test, from 1.")],
     keys: Keys = None,
-    until: Annotated[Until, typer.Option(help="When it closes again.")] = Until.SEGMENT,
-    close: Annotated[bool, typer.Option("--close", help="Close it again now.")] = False,
+    until: Annotated[Until, typer.Option(help="When the segment closes again.")] = Until.SEGMENT,
+    close: Annotated[bool, typer.Option("--close", help="Close the segment again now.")] = False,
     *,
     options: ProcedureOptions,
 ) -> None:
-    """Let the student back into a segment that they have left."""
+    """Let the learner back into a segment that they have left."""
     _apply(
         "changeperm",
         keys,

@@ -15,16 +15,18 @@ from ..options import AsJson
 from ..output import Failure, print_json, print_record, print_table, progress
 
 app = typer.Typer()
-queue = typer.Typer(help="List, fill, inspect and repair checkers' queues.", no_args_is_help=True)
+queue = typer.Typer(
+    help="Add submissions to grading queues, and manage the queues.", no_args_is_help=True
+)
 app.add_typer(queue, name="queue")
 
-QueueName = Annotated[str, typer.Argument(metavar="QUEUE")]
+QueueName = Annotated[str, typer.Argument(metavar="QUEUE", help="The queue's name.")]
 _FINAL_STATES = ("SUCCESS", "ERROR", "EXPIRED")
 
 
 @queue.command("list")
 def list_queues(as_json: AsJson = False) -> None:
-    """List the queues, with how much is waiting and for how long."""
+    """List the queues, with how many submissions are waiting and for how long."""
     columns = ("name", "length", "oldest_wait_seconds", "live_leases", "subscriptions")
     print_table(connect().pages("/admin/v1/queues"), columns, as_json=as_json)
 
@@ -32,22 +34,40 @@ def list_queues(as_json: AsJson = False) -> None:
 @queue.command()
 def submit(
     name: QueueName,
-    answer: Annotated[Path, typer.Argument(help="The student's answer, or - for standard input.")],
-    problem: Annotated[str, typer.Option(help="What the checker is told of the problem.")] = "",
+    answer: Annotated[
+        Path, typer.Argument(help="A file with the learner's answer, or - for standard input.")
+    ],
+    problem: Annotated[
+        str, typer.Option(help="Text that tells the grader which problem this is.")
+    ] = "",
     problem_type: Annotated[
-        str, typer.Option("--type", help="With any other type, ANSWER is the payload, as JSON.")
+        str,
+        typer.Option(
+            "--type",
+            help="The submission's type. For any but coderesponse, ANSWER is the payload as JSON.",
+        ),
     ] = "coderesponse",
     file: Annotated[list[Path] | None, typer.Option(help="A file to attach. Repeat it.")] = None,
     callback_url: Annotated[str | None, typer.Option(help="Where to POST the outcome.")] = None,
-    user: Annotated[str | None, typer.Option(help="With the next two, record an attempt.")] = None,
-    batch: str | None = None,
-    assessment: str | None = None,
-    max_score: float | None = None,
-    idempotency_key: Annotated[str | None, typer.Option(help="Makes a repeat harmless.")] = None,
+    user: Annotated[
+        str | None,
+        typer.Option(
+            help="The learner's user_id. With --batch and --assessment, the grade is recorded."
+        ),
+    ] = None,
+    batch: Annotated[str | None, typer.Option(help="The batch of the attempt.")] = None,
+    assessment: Annotated[str | None, typer.Option(help="The assessment of the attempt.")] = None,
+    max_score: Annotated[
+        float | None, typer.Option(help="The attempt's maximum. Default: 1.")
+    ] = None,
+    idempotency_key: Annotated[
+        str | None,
+        typer.Option(help="Repeating this value within 24 hours adds no second submission."),
+    ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the outcome.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Put one answer on a queue."""
+    """Add one submission to a queue."""
     content = sys.stdin.buffer.read() if str(answer) == "-" else answer.read_bytes()
     paths = {path.name: path for path in file or ()}
     if len(paths) < len(file or ()):
@@ -83,7 +103,9 @@ def submit(
 @queue.command()
 def inspect(
     name: QueueName,
-    submission_id: Annotated[str | None, typer.Argument(metavar="[ID]")] = None,
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="A submission's id.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a queue, or one of its submissions."""
@@ -101,7 +123,7 @@ def inspect(
 
 @queue.command()
 def failed(name: QueueName, as_json: AsJson = False) -> None:
-    """List work that ended without a grade, newest first."""
+    """List the submissions that ended without a grade, newest first."""
     columns = ("id", "state", "reason", "attempts", "finished")
     failures = connect().pages(f"{_admin_path(name)}/failed")
     print_table(failures if as_json else map(_format_fields, failures), columns, as_json=as_json)
@@ -110,11 +132,15 @@ def failed(name: QueueName, as_json: AsJson = False) -> None:
 @queue.command()
 def requeue(
     name: QueueName,
-    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="All of its failed work.")] = False,
+    ids: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID]...", help="The submissions' ids.")
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Requeue every failed submission.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Put failed work back on its queue, each as a new submission."""
+    """Put failed submissions back on their queue, each as a new submission."""
     client = connect()
 
     def requeue_one(submission_id: str) -> str:
@@ -127,13 +153,15 @@ def requeue(
 @queue.command()
 def submissions(
     name: QueueName,
-    user: Annotated[str | None, typer.Option(help="List all of this learner's work.")] = None,
+    user: Annotated[
+        str | None, typer.Option(help="List all of this learner's submissions.")
+    ] = None,
     unmatched: Annotated[
         bool, typer.Option("--unmatched", help="List the grades that are not in the records.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List unfinished work, one learner's work, or unmatched grades."""
+    """List a queue's unfinished submissions, or those that an option selects."""
     if user == "":
         raise Failure("--user needs a learner's id.")
     query = {"user_id": user, "unmatched": unmatched or None}
@@ -144,7 +172,7 @@ def submissions(
 
 @queue.command()
 def undelivered(name: QueueName, as_json: AsJson = False) -> None:
-    """List work whose callback has not been delivered, newest first."""
+    """List the submissions whose callback has not been delivered, newest first."""
     listed = connect().pages(f"{_admin_path(name)}/undelivered")
     flattened = (_format_fields(each | each["delivery"]) for each in listed)
     columns = ("id", "finished", "state", "tries", "delivery_error")
@@ -154,14 +182,18 @@ def undelivered(name: QueueName, as_json: AsJson = False) -> None:
 @queue.command()
 def resend(
     name: QueueName,
-    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="All that are undelivered.")] = False,
+    ids: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID]...", help="The submissions' ids.")
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Resend every undelivered callback.")
+    ] = False,
     key: Annotated[
         str | None, typer.Option(help="The id of the key that replaced a revoked one.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send undelivered callbacks again, without grading the work again."""
+    """Send undelivered callbacks again, without grading the submissions again."""
     client = connect()
 
     def resend_one(submission_id: str) -> str:
@@ -174,7 +206,7 @@ def resend(
 
 @queue.command()
 def delete(name: QueueName, as_json: AsJson = False) -> None:
-    """Remove a queue that has no unfinished work, with its settings and subscriptions."""
+    """Delete a queue that has no unfinished submissions, with its settings and subscriptions."""
     client = connect()
     client.call("DELETE", _admin_path(name))
     print_record({"deleted": name}, as_json=as_json)
@@ -186,14 +218,22 @@ def delete(name: QueueName, as_json: AsJson = False) -> None:
 def configure(
     name: QueueName,
     lease_seconds: Annotated[int | None, typer.Option(help="A lease's default length.")] = None,
-    max_attempts: Annotated[int | None, typer.Option(help="Leases before work expires.")] = None,
-    shards: Annotated[int | None, typer.Option(help="More take more work a second.")] = None,
-    push_url: Annotated[str | None, typer.Option(help="A grader to call; '' for none.")] = None,
+    max_attempts: Annotated[
+        int | None, typer.Option(help="How many leases a submission gets before it expires.")
+    ] = None,
+    shards: Annotated[
+        int | None,
+        typer.Option(help="More shards take more submissions a second, in rougher order."),
+    ] = None,
+    push_url: Annotated[
+        str | None, typer.Option(help="A grader's URL to push submissions to, or '' for none.")
+    ] = None,
     learner_from: Annotated[
-        str | None, typer.Option(help="callback_url, to record an LMS's grades; '' to stop.")
+        str | None,
+        typer.Option(help="Set callback_url to record an Open edX LMS's grades, or '' to stop."),
     ] = None,
     learner_prefix: Annotated[
-        str | None, typer.Option(help="Goes before the LMS's user id.")
+        str | None, typer.Option(help="Text to put before the LMS's user id, such as edx-.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

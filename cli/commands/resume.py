@@ -17,8 +17,8 @@ app.add_typer(resume, name="resume")
 
 @resume.command("export")
 def resume_export(
-    request_id: Annotated[str, typer.Argument(metavar="REQUEST_ID")],
-    channel: Annotated[str, typer.Option(help="The channel that it was requested for.")],
+    request_id: Annotated[str, typer.Argument(metavar="REQUEST_ID", help="The job's requestId.")],
+    channel: Annotated[str, typer.Option(help="The channel that the export was requested for.")],
     tag: export.Tag = "cli",
     out: export.Out = Path(),
     as_json: AsJson = False,
@@ -30,7 +30,9 @@ def resume_export(
 
 @resume.command("load")
 def resume_load(
-    import_id: Annotated[int, typer.Argument(metavar="IMPORT_ID", min=1)],
+    import_id: Annotated[
+        int, typer.Argument(metavar="IMPORT_ID", min=1, help="The import's number.")
+    ],
     rejected: load.Rejected = None,
     as_json: AsJson = False,
 ) -> None:

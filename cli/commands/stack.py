@@ -22,7 +22,10 @@ app = typer.Typer()
 @app.command()
 def up(
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help=f"At first {stack.DEFAULT_PORT}.")
+        int | None,
+        typer.Option(
+            min=1, max=65535, help=f"Default: the port used last time, or {stack.DEFAULT_PORT}."
+        ),
     ] = None,
     data: DataPath = None,
     sample: Annotated[
@@ -75,7 +78,7 @@ def down(data: DataPath = None, as_json: AsJson = False) -> None:
 
 @app.command()
 def env(data: DataPath = None, as_json: AsJson = False) -> None:
-    """Print shell exports for the local stack."""
+    """Print the local stack's address and tokens as shell export commands."""
     credentials = Home.find(data).credentials()
     if as_json:
         print_json(credentials)
@@ -94,7 +97,7 @@ def cdk(context: typer.Context) -> None:
 
 @app.command()
 def bootstrap(env: Env, as_json: AsJson = False) -> None:
-    """After `cdk deploy`, make an operator key with your AWS credentials."""
+    """Create an operator key for a deployment, with your AWS credentials."""
     import boto3
     from botocore.exceptions import BotoCoreError, ClientError
 
