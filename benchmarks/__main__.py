@@ -1,8 +1,9 @@
 """Run every benchmark, or those named: `make bench ONLY="export load"`."""
 
-import subprocess
 import sys
 from pathlib import Path
+
+from benchmarks.harness.output import run_without_logs
 
 modules = sorted(Path(__file__).parent.glob("[a-z]*.py"))
 known = [module.stem for module in modules if "\ndef main(" in module.read_text()]
@@ -13,6 +14,8 @@ failed = []
 for name in sys.argv[1:] or known:
     print(f"\n== {name}", flush=True)
     # A process each, so that one's memory and caches are not another's.
-    if subprocess.call([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]):
+    if run_without_logs(
+        [sys.executable, "-u", "-c", f"from benchmarks.{name} import main; main()"]
+    ):
         failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
