@@ -7,7 +7,7 @@ import duckdb
 from tests.support import leaks
 from tests.support.tenant_client import eventually, ok
 
-GIVEN_BY_THE_README = "open-sesame"
+GIVEN_BY_THE_TUTORIAL = "open-sesame"
 
 
 def listed(client, operation, found, **parameters):
@@ -64,7 +64,7 @@ def test_no_secret_or_name_is_in_a_log_a_message_or_a_history(stack, tenant, tmp
     # Logs arrive a moment after the reply.
     eventually(lambda: any(tenant.id in line for line in stack.logs("access/create_account")), 30)
 
-    values = {*leaks.known, *learners(stack.home, tmp_path), GIVEN_BY_THE_README}
+    values = {*leaks.known, *learners(stack.home, tmp_path), GIVEN_BY_THE_TUTORIAL}
     places = {read.__name__: list(read(stack.home)) for read in (logs, messages, histories)}
     print("values:", len(values), {place: len(texts) for place, texts in places.items()})
     assert places["logs"]
