@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+LINTERS := .venv/linters
+export PATH := $(CURDIR)/$(BIN):$(PATH):$(CURDIR)/$(LINTERS)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-fast test-long test-stack lint lint-infra bench compatibility pins
+.PHONY: setup demo test test-fast test-long test-stack lint lint-infra lint-workflows \
+	bench docs compatibility pins
 
 setup: .venv/.installed
 
@@ -38,11 +40,25 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# actionlint's makers publish no Python package, so it comes from conda-forge, with shellcheck.
+lint-workflows: setup
+	@command -v actionlint >/dev/null || command -v micromamba >/dev/null || \
+		{ echo "Install actionlint, or micromamba to have it fetched." >&2; exit 1; }
+	@command -v actionlint >/dev/null || micromamba create --quiet --yes --prefix $(CURDIR)/$(LINTERS) \
+		--override-channels --channel conda-forge actionlint=1.7.12 shellcheck
+	actionlint .github/workflows/*.yml
+
 lint-infra: setup
 	$(BIN)/pytest -m lint tests/infra
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# The generated pages: the API's examples, docs/openapi.json and docs/cli.md.
+docs: setup
+	POWERTOOLS_LOG_LEVEL=ERROR $(BIN)/python -m tests.support.api_examples
+	$(BIN)/python -m tests.compatibility.surface
+	$(BIN)/python -m tests.support.cli_reference
 
 compatibility: setup
 	$(BIN)/python -m tests.compatibility.surface
