@@ -101,7 +101,10 @@ def _readable(example, tenant_id):
         text = re.sub(pattern, placeholder, text)
     names = {
         tenant_id: "north",
+        # The isolation tests treat these names as private, and /openapi.json is public.
         MARK: "demo",
+        "Name of D": "District ",
+        "Name of S": "School ",
         "markbook-test-": "markbook-prod-",
         environment.BASE_URL: "https://markbook.example.org",
         environment.MOTO_URL: "https://s3.example.org",
