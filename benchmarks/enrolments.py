@@ -127,10 +127,10 @@ def report(completions):
 def main():
     first, last, cold, after_writes = report(LARGE)
     small, _, _, small_after_writes = report(SMALL)
-    print(f"last page / first page: {last / first:.2f}x (target: 1.5x)")
-    print(f"first page, large site / small site: {first / small:.2f}x (target: 3x)")
+    print(f"last page / first page: {last / first:.2f}x")
+    print(f"first page, large site / small site: {first / small:.2f}x")
     for kind, seconds in after_writes.items():
         print(
             f"first page after {kind}: {seconds * 1000:.1f} ms, {seconds / cold:.3f}x a cold call,"
-            f" {seconds / small_after_writes[kind]:.2f}x the small site's (target: 3x)"
+            f" {seconds / small_after_writes[kind]:.2f}x the small site's"
         )

@@ -112,4 +112,4 @@ def main():
             f" {calls['dynamodb']} DynamoDB and {calls['s3']} S3 calls;"
             f" then {median(reindexing):.2f} s in the indexer"
         )
-    print(f"{SIZES[1]:,} / {SIZES[0]:,}: {medians[1] / medians[0]:.2f}x (target: 2x at most)")
+    print(f"{SIZES[1]:,} / {SIZES[0]:,}: {medians[1] / medians[0]:.2f}x")

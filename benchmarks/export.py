@@ -18,8 +18,8 @@ def main():
         implementations.check_same_rows(
             *(measurement.result for measurement in measurements.values())
         )
-    compare(measurements, "AES", "bare DuckDB and zip", "1.2x, in under 1,500 MB")
-    compare(measurements, "ZipCrypto", "AES", "4x")
+    compare(measurements, "AES", "bare DuckDB and zip")
+    compare(measurements, "ZipCrypto", "AES")
 
     batches = LEARNERS // 500
     print(f"\nA batch of 500, alone and among {LEARNERS:,} users in {batches:,} batches")
@@ -37,4 +37,4 @@ def main():
         implementations.check_same_rows(
             *(measurement.result for measurement in measurements.values())
         )
-    compare(measurements, "in a large tenant", "alone", "3x")
+    compare(measurements, "in a large tenant", "alone")

@@ -14,7 +14,7 @@ def main():
         )
         joining = measure(implementations.last_step, large)
         print(f"{'its last step alone, which joins the parts':<44}{joining}")
-        compare(measurements, many, few, "12x, in the same memory")
+        compare(measurements, many, few)
         implementations.check_same_rows(
             measurements[many].result, measure(implementations.bare, large).result
         )

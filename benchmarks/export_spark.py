@@ -36,8 +36,8 @@ def main():
             rounds=1,
         )
         implementations.check_same_rows(measurements["Markbook"].result, folder / "spark")
-    compare(measurements, "PySpark, whole job", "Markbook", "at least 8x")
-    compare(measurements, "PySpark, warm query", "Markbook", "at least 3x")
+    compare(measurements, "PySpark, whole job", "Markbook")
+    compare(measurements, "PySpark, warm query", "Markbook")
 
 
 def _spark(folder):

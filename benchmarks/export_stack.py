@@ -39,4 +39,4 @@ def main():
         implementations.check_same_rows(
             folder / "stack.zip", measurements["bare DuckDB and zip"].result
         )
-    compare(measurements, "local stack", "bare DuckDB and zip", "2.5x")
+    compare(measurements, "local stack", "bare DuckDB and zip")

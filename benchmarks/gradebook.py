@@ -47,7 +47,7 @@ def main():
         figures = measure_interleaved(sides, ROUNDS)
         snapshot = figures["a gradebook"].result
         verify_lake(empty, snapshot, "attempts", f"({ATTEMPTS})")
-        compare(figures, "a gradebook", "a file of attempts", "2x, in under 2,000 MB")
+        compare(figures, "a gradebook", "a file of attempts")
 
         (empty / "snapshot").write_text(snapshot)
         measure_interleaved({"the gradebook again": sides["a gradebook"]}, 1)

@@ -64,7 +64,7 @@ def measure_parsing(package: Package, name: str, content: bytes) -> None:
     ours, bare = map(median, zip(*pairs, strict=True))
     print(
         f"Parse and check {name} ({len(content) / 1000:.0f} KB): {ours * 1e6:.0f} µs,"
-        f" bare lxml {bare * 1e6:.0f} µs, {ours / bare:.1f}x (target 4x)"
+        f" bare lxml {bare * 1e6:.0f} µs, {ours / bare:.1f}x"
     )
 
 
@@ -115,7 +115,7 @@ def main() -> None:
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         figures[rows] = seconds, peak = tuple(map(float, printed.splitlines()[-1].split()))
         print(f"A group file of {rows:,} rows: {seconds:.2f} s, peak {peak:,.0f} MB")
-    print(f"Ten times the rows: {figures[800_000][0] / figures[80_000][0]:.1f}x (target 12x)")
+    print(f"Ten times the rows: {figures[800_000][0] / figures[80_000][0]:.1f}x")
 
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def measure_new_rows(table, query, stored):
         }
         figures = measure_interleaved(sides, ROUNDS)
         verify_lake(folder, figures["Markbook"].result, table, f"'{figures['bare DuckDB'].result}'")
-    compare(figures, "Markbook", "bare DuckDB", "4x")
+    compare(figures, "Markbook", "bare DuckDB")
 
 
 def measure_changed_rows(table, query, lakes):
@@ -117,7 +117,7 @@ def measure_changed_rows(table, query, lakes):
     figures = measure_interleaved(sides, ROUNDS)
     for size, each in zip(lakes, figures.values(), strict=True):
         verify_lake(lakes[size], each.result, table, f"({changes[size]})")
-    compare(figures, *figures, "3x")
+    compare(figures, *figures)
 
 
 def main():

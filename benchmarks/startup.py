@@ -72,5 +72,5 @@ def main():
         name, ratio = modules[number].split(".", 2)[2], median(b / a for a, b in pairs)
         print(
             f"{place:<9}{name:<40}{ours * 1000:.0f} ms, libraries {base * 1000:.0f} ms:"
-            f" {ratio:.2f}x (target: 1.2x)"
+            f" {ratio:.2f}x"
         )

@@ -46,4 +46,4 @@ def main():
             rounds=5,
         )
         implementations.check_same_rows(*(each.result for each in measurements.values()))
-    compare(measurements, "summary-exhaust", "bare DuckDB and zip", "1.5x, in under 2,000 MB")
+    compare(measurements, "summary-exhaust", "bare DuckDB and zip")

@@ -88,8 +88,7 @@ def measure_interleaved(sides, rounds=3):
     return figures
 
 
-def compare(figures, one, other, target=None):
+def compare(figures, one, other):
     a, b = figures[one], figures[other]
     cpu = f", {a.cpu / b.cpu:.2f}x in CPU" if a.cpu and b.cpu else ""
-    aim = f" (target: {target})" if target else ""
-    print(f"{one} / {other}: {a.seconds / b.seconds:.2f}x{cpu}{aim}", flush=True)
+    print(f"{one} / {other}: {a.seconds / b.seconds:.2f}x{cpu}", flush=True)
