@@ -20,6 +20,7 @@ LONG = (
     "integration/access/test_isolation.py",
     "integration/analytics/test_failures.py",
     "integration/analytics/test_privacy.py",
+    "integration/analytics/test_publishing.py",
     "integration/bad_input",
     "integration/faults",
     "integration/lake",

@@ -6,19 +6,6 @@ from markbook.infra import openapi, reference
 from markbook.infra.registry import ROUTES
 
 every_route = pytest.mark.parametrize("route", [r for _, r in ROUTES], ids=lambda r: r.call)
-# A reply leaves out a null field, but the released schemas of queue administration call these
-# required. A new field that may be null needs the default None instead of an entry here.
-LEFT_OUT_WHEN_NULL = {
-    f"'{name}' is a required property"
-    for name in (
-        "attempt_error",
-        "delivery_error",
-        "learner_from",
-        "oldest_wait_seconds",
-        "push_url",
-        "reason",
-    )
-}
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +58,6 @@ def test_an_operations_examples_fit_their_schemas(document, route):
         for part in parts
         if "example" in part
         for error in validator.evolve(schema=part["schema"]).iter_errors(part["example"])
-        if not (" /admin/v1/queues" in route.call and error.message in LEFT_OUT_WHEN_NULL)
     ]
 
     assert errors == []

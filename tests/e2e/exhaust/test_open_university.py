@@ -88,8 +88,7 @@ def test_another_engine_reads_every_score_from_the_analytics_tables(stack, tenan
     results = analytics.query_with_duckdb(stack, tenant, queries)
 
     assert results["totals"] == [[32_593, 13_169_342]]
-    by_district = results["Completion by district"]
-    assert [sum(row[column] for row in by_district) for column in (2, 3)] == [32_593, 15_385]
+    assert results["Completion by district"] == [[None, 32_593, 15_385]]
     scored = [row for row in read(folder, "studentAssessment") if row["score"]]
     assert {row[1]: row[3] for row in results["Average best score by assessment"]} == Counter(
         row["id_assessment"] for row in scored

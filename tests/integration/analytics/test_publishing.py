@@ -227,3 +227,20 @@ def test_a_requested_publication_is_audited(published):
     entries = ok(published.admin.get("/admin/v1/audit"))["items"]
 
     assert "analytics.publish" in [entry["action"] for entry in entries]
+
+
+def test_the_manuals_query_finds_a_learners_own_district_or_else_their_schools(tenant):
+    records.load(
+        tenant,
+        orgs="org_id,name,type,parent_id\nd,North,district,\nk,Block,block,d\ns,Hill,school,k\n",
+        users="user_id,school_id,district\nann,s,\nbo,s,South\ncy,,\n",
+        courses="course_id,name\nc,Course\n",
+        batches="batch_id,course_id\nb,c\n",
+        enrolments="batch_id,user_id,completed_on\nb,ann,2026-01-01\nb,bo,\nb,cy,\n",
+    )
+    analytics.enable(tenant)
+
+    with analytics.downloaded(tenant, "orgs", "users", "enrolments") as db:
+        found = db.execute(analytics.documented_queries()["Completion by district"]).fetchall()
+
+    assert found == [("North", 1, 1), ("South", 1, 0), (None, 1, 0)]

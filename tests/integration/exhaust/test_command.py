@@ -61,7 +61,10 @@ def test_a_summary_takes_groups_and_columns(markbook, tmp_path):
         ("progress-exhaust --batch b1 --group-by state", "only for summary-exhaust"),
         ("summary-exhaust --batch b1 --group-by state school", "with commas"),
         ("summary-exhaust --columns Enrolled Started", "with commas"),
-        ("summary-exhaust --group-by block", "any of state, district, school"),
+        (
+            "summary-exhaust --group-by block",
+            '"block" is unknown. The groups are state, district, school',
+        ),
         ("summary-exhaust --columns=", "at least one label"),
     ],
 )

@@ -91,6 +91,13 @@ def test_a_mentor_of_no_batch_gets_nothing(shared):
     job = shared.as_key("mentor", user_id="u2").run(SUMMARY, {})
 
     assert job["statusMessage"] == "No data found"
+    assert "lists the caller as a mentor" in job["statusDetail"]
+
+
+def test_a_grouped_summary_names_its_groups_in_its_file_name(shared):
+    [name] = shared.files(shared.run(SUMMARY, {"groupBy": ["school", "district"]}))
+
+    assert name.startswith("ka_summary_district_school_")
 
 
 def test_json_lines_and_parquet_have_typed_totals(shared, tmp_path):

@@ -45,6 +45,16 @@ def test_an_absent_column_keeps_a_field_and_an_empty_cell_clears_it(tenant):
     assert custom_fields.names(tenant.id) == ("house", "bus", "diet")
 
 
+def test_a_new_field_that_looks_like_a_typo_gets_a_warning(tenant):
+    load(tenant, users="user_id,custom_house\nann,Red\n")
+
+    result = load(tenant, users="user_id,custom_hous,custom_diet\nann,Blue,Vegan\n")
+
+    [warning] = result["warnings"]
+    assert warning["column"] == "custom_hous"
+    assert "already has custom_house" in warning["cause"]
+
+
 def test_a_json_line_changes_only_the_fields_that_it_has(tenant):
     load(tenant, users="user_id,custom_a,custom_b\nann,1,2\nbob,1,2\ncy,1,2\n")
 

@@ -57,7 +57,10 @@ def read(tenant: str) -> AnalyticsStatus:
 
 def request_publication(caller: Principal) -> None:
     if not settings.load(caller.tenant).analytics:
-        raise Conflict("Analytics is off. Set the tenant's setting `analytics` to true first.")
+        raise Conflict(
+            "Analytics is off. Run `markbook analytics enable`, or set the tenant's setting"
+            " `analytics` to true."
+        )
     entry = audit.entry(caller.tenant, caller, "analytics.publish", "analytics")
     requests.submit(caller.tenant, requests.PUBLISH, entry)
 

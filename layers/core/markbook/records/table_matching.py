@@ -86,6 +86,7 @@ def read_upload(
                 upload.add(connection, UploadPart(table, sheet))
                 if custom:
                     upload.new_fields = custom.names[len(stored_fields) :]
+                    upload.warnings += _likely_typos(sheet, custom)
                 break
         else:
             source, (sheet, custom) = candidates[0], sheets[0]
@@ -178,6 +179,12 @@ def _unknown_columns(
             cause += f"; {limit}"
         line = sheet.header_line or None
         yield Problem(file=sheet.file, line=line, column=title[:100], cause=cause)
+
+
+def _likely_typos(sheet: Sheet, custom: CustomColumns) -> Iterator[Problem]:
+    for label, similar in custom.likely_typos():
+        cause = f"this creates a new custom field, although the tenant already has {similar}"
+        yield Problem(file=sheet.file, line=sheet.header_line or None, column=label, cause=cause)
 
 
 def _missing_keys(table: Table, sheet: Sheet) -> Iterator[Problem]:

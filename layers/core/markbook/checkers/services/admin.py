@@ -49,14 +49,14 @@ class QueueSettings(StrictModel):
 class QueueStatus(FrozenModel):
     name: str
     length: int
-    oldest_wait_seconds: int | None = Field(description="Absent when nothing is waiting.")
+    oldest_wait_seconds: int | None = Field(None, description="Absent when nothing is waiting.")
     live_leases: int
     subscriptions: int
     lease_seconds: int
     max_attempts: int
     shards: int
-    push_url: str | None
-    learner_from: LearnerSource | None
+    push_url: str | None = None
+    learner_from: LearnerSource | None = None
     learner_prefix: str
     secret: str | None = Field(None, description="Shown once, when it is made.")
 

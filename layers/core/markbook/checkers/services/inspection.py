@@ -32,16 +32,16 @@ class SubmissionQuery(PageQuery):
 class SubmissionSummary(FrozenModel):
     id: str
     state: State
-    reason: Reason | None
+    reason: Reason | None = None
     attempts: int
     enqueued: int
-    attempt_error: str | None
+    attempt_error: str | None = None
 
 
 class FailedSubmission(FrozenModel):
     id: str
     state: State
-    reason: Reason | None
+    reason: Reason | None = None
     attempts: int
     enqueued: int
     finished: int
@@ -57,7 +57,7 @@ class UndeliveredSubmission(FrozenModel):
     id: str
     finished: int
     delivery: DeliveryView
-    delivery_error: str | None = Field(description="Why the callback has not been delivered.")
+    delivery_error: str | None = Field(None, description="Why the callback has not been delivered.")
 
 
 class Inspection(FrozenModel):

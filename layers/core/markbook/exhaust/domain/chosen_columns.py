@@ -34,7 +34,8 @@ def check_known(labels: Sequence[str], valid: Sequence[str]) -> None:
     if (unknown := next((label for label in labels if label not in known), None)) is not None:
         rest = len(valid) - _MAX_LISTED
         listed = ", ".join(valid[:_MAX_LISTED]) + (f" and {rest} more" if rest > 0 else "")
-        raise InvalidInputData(f"columns: {_shown(unknown)} is unknown. The columns are {listed}")
+        cause = f"{_shown(unknown)} is unknown.{_hint(unknown, known)}"
+        raise InvalidInputData(f"columns: {cause} The columns are {listed}")
 
 
 def valid_labels(
@@ -99,6 +100,17 @@ def _other_column(label: str, dataset: Dataset[Any], context: ExportContext) -> 
     match = match_placeholder(label, dataset.query(dataset.example_target, context).columns)
     type_ = match[0].type if match else DataType.TEXT
     return Column(label, f"NULL::{_SQL_TYPES.get(type_, 'VARCHAR')}", type_, constant=True)
+
+
+def _hint(label: str, valid: Collection[str]) -> str:
+    """Return why a label that is valid elsewhere is not valid in this request, or nothing."""
+    if label.startswith(custom_fields.PREFIX):
+        return " Only the datasets of learners' details have custom fields, once they are loaded."
+    if label.endswith(" - Score") and any(each.endswith(" - Score") for each in valid):
+        return " No selected batch has an assessment with that id."
+    if label in ("State", "District", "School Id", "School Name") and "Enrolled" in valid:
+        return " A summary has it only if groupBy asks for it."
+    return ""
 
 
 def _shown(label: str) -> str:

@@ -52,7 +52,7 @@ def create_plan(job: Job, snapshot_name: str) -> Plan:
     deselected = [file.target for id_, file in earlier.items() if id_ not in selected_ids]
     skipped = tuple(selection.skipped[:MAX_BATCHES])
     if not selection.targets and not deselected:
-        raise NoDataFound(_explain_no_data(skipped), skipped=skipped)
+        raise NoDataFound(_explain_no_data(job, skipped), skipped=skipped)
     _check_columns(job, selection.targets, lake_manifest)
 
     local_time = context.started_at.astimezone(ZoneInfo(context.time_zone))
@@ -67,7 +67,7 @@ def create_plan(job: Job, snapshot_name: str) -> Plan:
         if len(parts) > 1:
             target = _add_dynamic_columns(snapshot_name, dataset, target, context, parts)
         file = PlannedFile(
-            stem=file_stem(target.id, dataset.file_label, local_time.date()) + suffix,
+            stem=file_stem(target.id, dataset.label_of_file(target), local_time.date()) + suffix,
             subject=target.model_dump(mode="json"),
             parts=tuple(parts),
             earlier=fingerprints,
@@ -79,9 +79,11 @@ def create_plan(job: Job, snapshot_name: str) -> Plan:
     return plan
 
 
-def _explain_no_data(skipped: tuple[str, ...]) -> str:
+def _explain_no_data(job: Job, skipped: tuple[str, ...]) -> str:
     if skipped:
         return "Every batch that datasetConfig selects is unknown, or its course is retired"
+    if job.scope.batches == ():
+        return "datasetConfig selects no batch that lists the caller as a mentor"
     return "datasetConfig selects nothing"
 
 

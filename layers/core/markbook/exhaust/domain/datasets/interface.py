@@ -114,6 +114,10 @@ class Dataset(ABC, Generic[Target]):
         """
         return self.example_target
 
+    def label_of_file(self, target: Target) -> str:
+        """Return the part of the file's name that comes between the target's id and the date."""
+        return self.file_label
+
     def needs_consent(self, scope: Scope) -> bool:
         """Return whether its files can hold details that only a consent allows."""
         return False

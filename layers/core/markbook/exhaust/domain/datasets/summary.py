@@ -46,6 +46,10 @@ class Summary(Dataset[SummaryTarget]):
     def example_for(self, config: Mapping[str, Any]) -> SummaryTarget:
         return self.example_target.model_copy(update={"group_by": parse_groups(config)})
 
+    def label_of_file(self, target: SummaryTarget) -> str:
+        """Name the groups, so that two summaries do not overwrite each other in one folder."""
+        return "_".join((self.file_label, *target.group_by))
+
     def sources(self, target: SummaryTarget) -> dict[str, tuple[str, ...]]:
         """Return no tables, because the lake's summary reads them in ranges of its own."""
         return {}
@@ -84,10 +88,14 @@ def parse_groups(config: Mapping[str, Any]) -> tuple[Group, ...]:
                 f"datasetConfig.{field[:60]} is unknown. The fields are {', '.join(_CONFIG_FIELDS)}"
             )
     names = [] if config.get("groupBy") is None else config["groupBy"]
-    if not isinstance(names, list) or not all(name in GROUPS for name in names):
-        raise InvalidInputData(
-            f"datasetConfig.groupBy must be an array of any of {', '.join(GROUPS)}"
-        )
+    valid = ", ".join(GROUPS)
+    if not isinstance(names, list):
+        raise InvalidInputData(f"datasetConfig.groupBy must be an array of any of {valid}")
+    for name in names:
+        if name not in GROUPS:
+            raise InvalidInputData(
+                f'datasetConfig.groupBy: "{str(name)[:60]}" is unknown. The groups are {valid}'
+            )
     return tuple(group for group in GROUPS if group in names)
 
 
