@@ -9,6 +9,7 @@ from markbook.testadmin.domain.models import Definition
 from markbook.testadmin.domain.opportunity_views import ListedOpportunity, OpportunityResource
 from markbook.testadmin.domain.procedures import Procedure
 from markbook.testadmin.services import delivery
+from markbook.testadmin.services.recent_sessions import RecentSession
 from markbook.testadmin.services.search import SearchQuery
 from markbook.testadmin.services.session_procedures import SessionProcedureRequest, SessionResult
 from markbook.testadmin.storage import report_store
@@ -31,7 +32,7 @@ from ..specs import (
 )
 from .ingest import ARCHIVE, IMPORTS
 
-OPPORTUNITIES = Table("opportunities", indexes=("due",))
+OPPORTUNITIES = Table("opportunities", indexes=("due", "recent"))
 TEST_REPORTS = Bucket("test-reports")
 PENDING_REPORTS = Queue(report_store.QUEUE)
 ERASES_OPPORTUNITIES = writes(OPPORTUNITIES, TEST_REPORTS, AUDIT)
@@ -118,6 +119,12 @@ FUNCTIONS = [
     _procedure_endpoint("alter_expiration", Procedure.ALTER, "Move a test's deadline"),
     _procedure_endpoint(
         "change_permeability", Procedure.CHANGEPERM, "Open or close a finished segment"
+    ),
+    Function(
+        "testadmin/list_sessions",
+        _v1_route("GET sessions", "List recent sessions", _ADMIN, list[RecentSession]),
+        uses=reads(OPPORTUNITIES, CATALOG),
+        memory=1769,
     ),
     Function(
         "testadmin/apply_to_session",

@@ -39,6 +39,7 @@ SCOPED_TO_CALLER = [
     *("GET /admin/v1/batches/{id}", "GET /admin/v1/overview"),
     *("GET /admin/v1/standing-requests", "GET /api/dataset/v1/request/list/*"),
     *("GET /tdsadmin/rest/*", "GET /tdsadmin/v1/opportunities", "POST /tdsadmin/v1/sessions/*"),
+    "GET /tdsadmin/v1/sessions",
     *("GET /*/imports", "POST /*/imports/resubmit", "POST /xqueue/logout"),
     *("GET /api/dataset/v1/channel", "GET /tdsadmin/v1/eligibility", "GET /exams/results"),
     # What these accept is checked later, against the rights of its sender.

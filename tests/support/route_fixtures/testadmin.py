@@ -47,6 +47,7 @@ def add_calls(fixtures):
     session = {"sessionId": _SESSION}
     add("GET", "/tdsadmin/rest/getOpportunities", params=session | {"procedure": "alter"})
     add("GET", f"{V1}/opportunities", params=session)
+    add("GET", f"{V1}/sessions")
     add("GET", f"{V1}/eligibility", params={"testName": TEST, "extSsId": "hush-c"})
     student = {"testName": TEST, "extSsId": "new", "ssId": "new", "name": "New", "orgId": "S1"}
     add("POST", f"{V1}/opportunities", json=student | session)

@@ -2,20 +2,37 @@
 
 An opportunity is found by student and by session through small lookup items, written in the same
 transaction. An index would lag, and a session's procedure or an erasure must miss no one.
+
+A session's lookup items are also in the index `recent`, by the time when they were written. Each
+belongs to one opportunity, so a room that starts together does not compete for a shared item.
 """
 
+import heapq
 import zlib
 from collections.abc import Iterable, Iterator
+from datetime import datetime
+from itertools import islice
 from typing import Literal
 
+from markbook.base import clock
 from markbook.base.dynamo import IS_NEW, Attr, Item, Key, Table, Write, fields, key
+from markbook.base.models import FrozenModel
 from markbook.testadmin.domain.models import RUNNING, Opportunity, Series, SeriesId
 
 table = Table("opportunities")
 LookupField = Literal["ss_id", "ext_ss_id", "session_id"]
 
 DUE_SHARDS = 8
-_LOOKUP_FIELDS: tuple[LookupField, ...] = ("ss_id", "ext_ss_id", "session_id")
+_RECENT_SHARDS = 4
+
+
+class SessionEntry(FrozenModel):
+    """The fact that an opportunity was opened in a session, or moved to it."""
+
+    session_id: str
+    test_name: str
+    org_id: str | None = None
+    joined: datetime
 
 
 def partition(tenant: str, opp_key: str) -> str:
@@ -43,9 +60,24 @@ def list_overdue(shard: int, now: int) -> Iterator[Opportunity]:
     return map(_from_item, items)
 
 
+def latest_session_entries(tenant: str, limit: int, org: str | None = None) -> list[SessionEntry]:
+    """Return the latest entries of the tenant, or of exactly `org`, from a lagging index."""
+    partitions = (
+        [key(tenant, "org", org)]
+        if org
+        else [key(tenant, shard) for shard in range(_RECENT_SHARDS)]
+    )
+    page_size = limit // len(partitions) + 1
+    shards = [
+        table.query(pk, index="recent", descending=True, page_size=page_size) for pk in partitions
+    ]
+    merged = heapq.merge(*shards, key=lambda item: item["recent_sk"], reverse=True)
+    return [SessionEntry.model_validate(item) for item in islice(merged, limit)]
+
+
 def write(before: Opportunity | None, after: Opportunity) -> list[Write]:
     """Return the writes that store `after` and its lookup items. `before` is None for a new one."""
-    old, new = _lookup_partitions(before), _lookup_partitions(after)
+    old, new = _lookup_items(before) if before else {}, _lookup_items(after)
     return [
         table.put(
             partition(after.tenant, after.key),
@@ -53,8 +85,8 @@ def write(before: Opportunity | None, after: Opportunity) -> list[Write]:
             _to_item(after),
             only_if=Attr("version").eq(before.version) if before else IS_NEW,
         ),
-        *(table.put(pk, after.key, {}) for pk in new - old),
-        *(table.delete(pk, after.key) for pk in old - new),
+        *(table.put(pk, after.key, new[pk]) for pk in new.keys() - old),
+        *(table.delete(pk, after.key) for pk in old.keys() - new),
     ]
 
 
@@ -74,7 +106,7 @@ def delete(opportunity: Opportunity) -> list[Write]:
             "state",
             only_if=Attr("version").eq(opportunity.version),
         ),
-        *(table.delete(pk, opportunity.key) for pk in _lookup_partitions(opportunity)),
+        *(table.delete(pk, opportunity.key) for pk in _lookup_items(opportunity)),
     ]
 
 
@@ -111,12 +143,23 @@ def _series_key(tenant: str, series_id: SeriesId) -> tuple[str, str]:
     return key(tenant, "series", series_id[0]), series_id[1]
 
 
-def _lookup_partitions(opportunity: Opportunity | None) -> set[str]:
-    return (
-        {key(opportunity.tenant, by, getattr(opportunity, by)) for by in _LOOKUP_FIELDS}
-        if opportunity
-        else set()
+def _lookup_items(opportunity: Opportunity) -> dict[str, Item]:
+    """Return each lookup item as it would be written now, by its partition key."""
+    tenant, session, org = opportunity.tenant, opportunity.session_id, opportunity.org_id
+    entry = SessionEntry(
+        session_id=session, test_name=opportunity.test_name, org_id=org, joined=clock.now()
     )
+    recent = fields(entry) | {"recent_sk": clock.sortable(entry.joined)}
+    shard = zlib.crc32(opportunity.key.encode()) % _RECENT_SHARDS
+    items: dict[str, Item] = {
+        key(tenant, "ss_id", opportunity.ss_id): {},
+        key(tenant, "ext_ss_id", opportunity.ext_ss_id): {},
+        key(tenant, "session_id", session): recent | {"recent_pk": key(tenant, shard)},
+    }
+    if org:
+        in_org = recent | {"recent_pk": key(tenant, "org", org)}
+        items[key(tenant, "org_session", org, session)] = in_org
+    return items
 
 
 def _to_item(opportunity: Opportunity) -> Item:
