@@ -1,6 +1,6 @@
 // The console's sections, who may open each, and the module that draws each page.
 
-import { has, seesWholeSite } from "./lib/session.js";
+import { has, seesWholeTenant } from "./lib/session.js";
 
 export const SECTIONS = [
   {
@@ -36,9 +36,9 @@ export const SECTIONS = [
   },
   {
     id: "organisation",
-    title: "Organisation",
+    title: "Organisations",
     allowed: () => has("coordinator", "manager"),
-    pages: { "": () => import("./pages/organisation/units.js") },
+    pages: { "": () => import("./pages/organisation/organisations.js") },
   },
   {
     id: "opportunities",
@@ -49,7 +49,7 @@ export const SECTIONS = [
   {
     id: "queues",
     title: "Queues",
-    allowed: () => has("admin") && seesWholeSite(),
+    allowed: () => has("admin") && seesWholeTenant(),
     pages: {
       "": () => import("./pages/queues/list.js"),
       queue: () => import("./pages/queues/queue.js"),

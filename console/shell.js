@@ -67,14 +67,18 @@ export function shell() {
 async function draw(route) {
   const section = SECTIONS.find(({ id }) => id === route.section);
   if (!route.section) {
-    const why = "Your account has no role that the console has a page for. Ask an administrator.";
-    return page({ title: "Welcome" }, empty("Nothing to show you yet", why));
+    const why =
+      "Your roles are for programs that call the API. Ask an admin if you need another role.";
+    return page({ title: "Welcome" }, empty("The console has no pages for your roles", why));
   }
   if (!section || !Object.hasOwn(section.pages, route.page)) {
-    return page({ title: "Not found" }, empty("No page has this address", "Try the menu."));
+    return page(
+      { title: "Not found" },
+      empty("No page has this address", "Choose a page from the menu."),
+    );
   }
   if (!section.allowed()) {
-    const why = "An administrator can give your account the role that it needs.";
+    const why = "An admin can give your account the role that it needs.";
     return page({ title: section.title }, empty("You do not have access to this page", why));
   }
   try {
@@ -98,7 +102,7 @@ function account() {
   return h(
     "div",
     { class: "account" },
-    h("p", h("strong", caller().name), h("small", `Site: ${caller().tenant}`)),
+    h("p", h("strong", caller().name), h("small", `Tenant: ${caller().tenant}`)),
     isAccount && button("Change password", changePassword, { class: "quiet", icon: "key" }),
     isAccount && button("Second factor", setUpSecondFactor, { class: "quiet", icon: "shield" }),
     button("Sign out", () => signOut(signedOut), { class: "quiet", icon: "leave" }),

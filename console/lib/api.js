@@ -84,7 +84,7 @@ async function renewTokens() {
     if (isSameSession()) keepTokens(tenant, granted);
   } catch (error) {
     if (error.status === 400 && isSameSession()) {
-      endSession("Your session has ended. Sign in again to carry on.");
+      endSession("Your session has ended. Sign in again to continue.");
     }
     throw error;
   }

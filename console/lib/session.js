@@ -1,7 +1,7 @@
 // Who is signed in. The tokens last as long as the tab, since school computers are shared.
 
 const KEY = "markbook.session";
-const LAST_SITE = "markbook.site";
+const LAST_TENANT = "markbook.site";
 let principal = null;
 let listener = () => {};
 
@@ -9,8 +9,8 @@ export function tokens() {
   return JSON.parse(sessionStorage.getItem(KEY));
 }
 
-export function lastSite() {
-  return localStorage.getItem(LAST_SITE);
+export function lastTenant() {
+  return localStorage.getItem(LAST_TENANT);
 }
 
 export function isSignedIn() {
@@ -35,7 +35,7 @@ export function noteActivity() {
 }
 
 export function beginSession(tenant, granted) {
-  localStorage.setItem(LAST_SITE, tenant);
+  localStorage.setItem(LAST_TENANT, tenant);
   // In this order, so that signing in does not count as activity since the last renewal.
   noteActivity();
   keepTokens(tenant, granted);
@@ -66,6 +66,6 @@ export function has(...roles) {
   return ["admin", ...roles].some((role) => principal.roles.includes(role));
 }
 
-export function seesWholeSite() {
+export function seesWholeTenant() {
   return !principal.org;
 }

@@ -1,4 +1,4 @@
-// Going to the site's identity provider and coming back. The server checks all that it sends.
+// Going to the tenant's identity provider and coming back. The server checks all that it sends.
 
 import { postSignedOut, signIn } from "./api.js";
 
@@ -25,7 +25,7 @@ export async function finishSingleSignOn() {
   if (pending?.state !== state) throw new Error("This sign-in was not started in this tab.");
   // The provider's own words are not shown, as anyone can put text in an address.
   if (!code) throw new Error("Your identity provider did not sign you in.");
-  // The site comes from the address, so that a code goes only to the provider that it is from.
+  // The tenant comes from the address, so that a code goes only to the provider that it is from.
   const { code_verifier } = pending;
   await signIn({ tenant: site, grant_type: "authorization_code", code, state, code_verifier });
 }

@@ -33,7 +33,7 @@ export function setUpSecondFactor() {
       autocomplete: "current-password",
     }),
     codeField("Current code", {
-      hint: "Only if you are replacing a second factor. A recovery code will do.",
+      hint: "Only if you are replacing a second factor. You can also enter a recovery code.",
     }),
   );
 }

@@ -2,7 +2,7 @@
 
 import { signIn } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { lastSite } from "../lib/session.js";
+import { lastTenant } from "../lib/session.js";
 import { leaveForProvider } from "../lib/single-sign-on.js";
 import { button } from "../ui/buttons.js";
 import { form, input } from "../ui/form.js";
@@ -10,7 +10,7 @@ import { brand } from "../ui/icons.js";
 import { beginEnrolment, codeField, enrolmentStep, explainRefusal } from "./second-factor.js";
 
 const REFUSED =
-  "The site, user name or password is wrong. Ten wrong passwords lock an account for 15 minutes.";
+  "The tenant, username or password is wrong. Ten wrong passwords lock an account for 15 minutes.";
 
 export function signInPage(notice) {
   const card = h("div", { class: "card" });
@@ -22,8 +22,8 @@ export function signInPage(notice) {
     [...card.querySelectorAll("input")].find((field) => !field.value).focus();
   }
 
-  async function onPassword({ site, username, password }) {
-    const login = { tenant: site.trim(), username: username.trim(), password };
+  async function onPassword({ tenant, username, password }) {
+    const login = { tenant: tenant.trim(), username: username.trim(), password };
     try {
       await signIn({ ...login, grant_type: "password" });
     } catch (error) {
@@ -47,7 +47,7 @@ export function signInPage(notice) {
     const { fields, ...options } = enrolmentStep(login.tenant, await beginEnrolment(login));
     showStep(
       "Set up a second factor",
-      h("p", { class: "notice" }, "This site requires a code as well as your password."),
+      h("p", { class: "notice" }, "You need a code as well as your password to sign in."),
       form({ ...options, beside }, fields),
     );
   }
@@ -63,21 +63,21 @@ export function signInPage(notice) {
 
 function passwordForm(onSubmit) {
   const exact = { required: true, autocapitalize: "none", spellcheck: "false" };
-  const site = input("Site", {
+  const tenant = input("Tenant", {
     ...exact,
-    name: "site",
-    value: new URLSearchParams(location.search).get("site") ?? lastSite(),
-    hint: "The short name that your administrator gave you.",
+    name: "tenant",
+    value: new URLSearchParams(location.search).get("site") ?? lastTenant(),
+    hint: "The id that your admin gave you, such as north-district.",
   });
   const singleSignOn = async () => {
-    if (site.control.reportValidity()) await leaveForProvider(site.control.value.trim());
+    if (tenant.control.reportValidity()) await leaveForProvider(tenant.control.value.trim());
   };
   return form(
     { submit: "Sign in", onSubmit },
-    site,
+    tenant,
     button("Use single sign-on", singleSignOn),
     h("p", { class: "divider" }, "or with a password"),
-    input("User name", { ...exact, name: "username", autocomplete: "username" }),
+    input("Username", { ...exact, name: "username", autocomplete: "username" }),
     input("Password", {
       name: "password",
       type: "password",

@@ -2,10 +2,12 @@
 
 import { h } from "../lib/dom.js";
 import { time } from "../lib/format.js";
+import { callerName } from "./callers.js";
 import { badge, titled } from "./layout.js";
 
 export function creation({ created, creator }) {
   const status = creator?.status ?? "active";
   const flag = status !== "active" && badge(`Creator ${status}`, "warn");
-  return titled(h("span", { class: "inline" }, time(created), flag), creator?.name);
+  const name = creator && callerName(creator.name);
+  return titled(h("span", { class: "inline" }, time(created), flag), name);
 }

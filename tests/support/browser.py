@@ -77,8 +77,8 @@ class Console:
         return self.settled()
 
     def submit_sign_in(self, login):
-        self.field("Site").fill(login["tenant"])
-        self.field("User name").fill(login["username"])
+        self.field("Tenant").fill(login["tenant"])
+        self.field("Username").fill(login["username"])
         self.field("Password").fill(login["password"])
         self.page.keyboard.press("Enter")
 

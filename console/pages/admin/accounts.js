@@ -60,7 +60,7 @@ function create(done) {
       onDone: done("The account is added."),
     },
     row(
-      input("User name", {
+      input("Username", {
         name: "username",
         required: true,
         maxlength: 200,
@@ -84,7 +84,7 @@ function actions(account, done) {
         onSubmit: (_, data) => {
           const json = readProfile(data);
           if (isOwn && (!json.roles.includes("admin") || json.org !== (account.org ?? null))) {
-            throw new Error("You would lock yourself out. Ask another administrator to do this.");
+            throw new Error("You would lock yourself out. Ask another admin to do this.");
           }
           return call("PATCH", route, { json });
         },
@@ -111,8 +111,8 @@ function actions(account, done) {
         onSubmit: () => call("DELETE", `${route}/second-factor`),
         onDone: done("The second factor is reset."),
       },
-      `${account.username} is signed out, and their password alone will do until they set up ` +
-        "another. Make sure that it is they who asked.",
+      `${account.username} is signed out, and needs only a password until they set up a new ` +
+        "second factor. Check that the request really came from them.",
     );
   const verb = account.suspended ? "Resume" : "Suspend";
   const toggleSuspension = () =>
@@ -138,7 +138,7 @@ function actions(account, done) {
         onSubmit: (query) => call("DELETE", route, { query }),
         onDone: done("The account is deleted."),
       },
-      `${account.username} loses access at once, and their scheduled exports stop.`,
+      `${account.username} loses access at once, and their schedules stop.`,
       choice("Also revoke the keys and tokens that they made", {
         name: "revoke_keys",
         value: "true",

@@ -3,6 +3,7 @@
 import { h } from "../../lib/dom.js";
 import { time, words } from "../../lib/format.js";
 import { href, remember } from "../../lib/router.js";
+import { callerName } from "../../ui/callers.js";
 import { searchBox } from "../../ui/form.js";
 import { card, facts, titled } from "../../ui/layout.js";
 import { empty } from "../../ui/states.js";
@@ -17,10 +18,8 @@ export default function auditPage({ subject = "" }) {
     route: "admin/v1/audit",
     query: () => ({ subject }),
     columns: [
-      [
-        "When",
-        (entry) => titled(time(entry.time), entry.caller === "SYSTEM" ? "Markbook" : entry.caller),
-      ],
+      ["When", (entry) => time(entry.time)],
+      ["Who", (entry) => callerName(entry.caller, { withId: true })],
       ["What", what],
       ["Details", details],
     ],
@@ -46,7 +45,9 @@ export default function auditPage({ subject = "" }) {
 }
 
 function what({ action, subject }) {
-  const link = h("a", { href: href(PLACE, { subject }) }, subject);
+  const keyId = subject.match(/^key:(.+)/)?.[1];
+  const name = keyId ? callerName(keyId, { withId: true }) : subject;
+  const link = h("a", { href: href(PLACE, { subject }) }, name);
   return titled(words(action.replace(".", ": ")), link);
 }
 

@@ -14,8 +14,8 @@ export default function backlogPage() {
     return [
       stats(
         ["Waiting", total(waiting), "changes to apply"],
-        ["Oldest wait", duration(waiting.oldest_age_seconds), "since it was accepted"],
-        ["Parked", total(parked), "behind dead letters"],
+        ["Oldest wait", duration(waiting.oldest_age_seconds), "since the change was accepted"],
+        ["Parked", total(parked), "failed on every try"],
       ),
       isHeld && notice("warn", "A large write is running. Other changes wait until it ends."),
       parked.count > 0 &&

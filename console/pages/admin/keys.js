@@ -33,7 +33,7 @@ export default function keysPage() {
     class: "primary",
     icon: "add",
   });
-  const lead = "What other systems and scripts sign in with";
+  const lead = "Credentials for programs, such as an LMS or a script";
   return adminPage("admin/keys", card({ title: "Keys", lead, actions }, list));
 }
 
@@ -51,7 +51,7 @@ function create(reload) {
     showOnce(
       "Your new key",
       secrets,
-      "Use the token, or the id and secret as a name and password.",
+      "Use the token, or the id and secret as a username and password.",
     );
   };
   formDialog(
@@ -60,7 +60,7 @@ function create(reload) {
       name: "description",
       required: true,
       maxlength: 500,
-      hint: "What will use it.",
+      hint: "What will use it, such as “Nightly roster”. Admins see this beside what the key does.",
     }),
     permissionFields(),
   );
@@ -79,7 +79,7 @@ function revoke(key, reload) {
     },
     `Whatever uses “${key.description ?? key.id}” loses access at once. This cannot be undone.`,
     key.roles.some((role) => role === "submitter" || role === "admin") &&
-      choice("Still send the grades for its work", {
+      choice("Still send the results of its submissions", {
         name: "drain",
         value: "true",
         hint: "Choose this when replacing an LMS's key, but not if the key was stolen.",

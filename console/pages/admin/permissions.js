@@ -6,19 +6,19 @@ import { choice, group, input, row, textarea } from "../../ui/form.js";
 import { badge, titled } from "../../ui/layout.js";
 
 const ROLES = {
-  admin: ["Administrator", "Everything on this site"],
-  mentor: ["Mentor", "Their own batches and datasets"],
-  exporter: ["Exporter", "Every batch and its datasets"],
-  pii: ["Personal details", "Names and contact details"],
+  admin: ["Admin", "Can do everything in this tenant"],
+  mentor: ["Mentor", "Sees and exports their own batches"],
+  exporter: ["Exporter", "Sees and exports every batch"],
+  pii: ["Personal details", "Also sees names and contact details"],
   loader: ["Loader", "Imports records and exams"],
-  group_admin: ["Group administrator", "Imports student groups"],
-  coordinator: ["Coordinator", "Tokens of business units"],
-  manager: ["Manager", "Tokens of work units"],
-  test_admin: ["Test administrator", "Resets and reopens tests"],
-  test_delivery: ["Test delivery", "A system that runs tests"],
-  submitter: ["Submitter", "A system that submits work"],
-  checker: ["Checker", "A system that grades work"],
-  enrolments: ["Enrolments", "A system that reads enrolments"],
+  group_admin: ["Group admin", "Imports groups of learners"],
+  coordinator: ["Coordinator", "Manages tokens of business units"],
+  manager: ["Manager", "Manages tokens of work units"],
+  test_admin: ["Test admin", "Resets and reopens tests"],
+  test_delivery: ["Test delivery", "A program that runs tests"],
+  submitter: ["Submitter", "A program that adds submissions"],
+  checker: ["Grader", "A program that grades submissions"],
+  enrolments: ["Enrolments", "A program that reads enrolments"],
 };
 
 export function roleName(role) {
@@ -28,10 +28,10 @@ export function roleName(role) {
 export function permissionSummary(holder) {
   const { roles, org, user_id: userId, queue_prefixes: prefixes, chain } = holder;
   const limits = [
-    org && `Within ${org}`,
-    userId && `User ${userId}`,
+    org && `Bound to ${org}`,
+    userId && `Id in the records: ${userId}`,
     prefixes?.length && `Queues ${prefixes.join(", ")}`,
-    chain?.length && "Has tenancy grants",
+    chain?.length && "Has a tenancy chain",
   ].filter(Boolean);
   const badges = h(
     "span",
@@ -49,17 +49,21 @@ export function permissionFields(holder = { ...caller(), roles: [], user_id: nul
   return [
     group("Roles", roles),
     row(
-      input("Limit to unit", { name: "org", value: holder.org, hint: "A unit's id. Optional." }),
-      input("User id", {
+      input("Bind to organisation", {
+        name: "org",
+        value: holder.org,
+        hint: "An organisation's id. Leave empty for the whole tenant.",
+      }),
+      input("Id in the records", {
         name: "user_id",
         value: holder.user_id,
-        hint: "In the records. A mentor needs one.",
+        hint: "Their user_id. A mentor needs one.",
       }),
       textarea("Limit to queues", {
         rows: 1,
         name: "queue_prefixes",
         value: holder.queue_prefixes.join("\n"),
-        hint: "How names start, one to a line.",
+        hint: "Prefixes of queue names, one on each line.",
       }),
     ),
   ];

@@ -14,11 +14,14 @@ import { adminPage } from "./tabs.js";
 export default function privacyPage() {
   const [receipts, suppressions] = [receiptTable(), suppressionCard()];
   const onDone = () => {
-    toast("The request has started. Its receipt shows how far it has got.");
+    toast("The request has started. Its receipt shows its progress.");
     return Promise.all([receipts.reload(), suppressions.reload()]);
   };
   const actions = [
-    button("Export a learner", () => askToExport(onDone), { class: "primary", icon: "download" }),
+    button("Copy a learner’s data", () => askToCopy(onDone), {
+      class: "primary",
+      icon: "download",
+    }),
     button("Erase a learner", () => askToErase(onDone), { class: "danger" }),
   ];
   const lead = "A receipt does not name its learner, so keep its id with your own records.";
@@ -38,12 +41,12 @@ function learnerField() {
   return idField("Learner’s id", "id", hint);
 }
 
-function askToExport(onDone) {
+function askToCopy(onDone) {
   const onSubmit = ({ id }) =>
     call("POST", REQUESTS, { json: { action: "gather", user_id: id.trim() } });
   formDialog(
-    { title: "Export a learner", submit: "Export", onSubmit, onDone },
-    h("p", "This makes one zip of all that is held on them. It is not encrypted."),
+    { title: "Copy a learner’s data", submit: "Make the copy", onSubmit, onDone },
+    h("p", "This makes one zip of everything that Markbook holds about them. It is not encrypted."),
     learnerField(),
   );
 }
@@ -55,15 +58,15 @@ function askToErase(onDone) {
     return call("POST", REQUESTS, { json });
   };
   confirmDialog(
-    { title: "Erase a learner?", submit: "Erase for good", onSubmit, onDone },
+    { title: "Erase a learner?", submit: "Erase permanently", onSubmit, onDone },
     "Their records, grades, exams and submissions are removed, with every export that could " +
       "hold them. This cannot be undone.",
     learnerField(),
     idField("The same id again", "again"),
-    choice("Keep them out", {
+    choice("Block this learner", {
       name: "block",
       checked: true,
-      hint: "Later rosters, gradebooks and exams load without this learner.",
+      hint: "Adds them to the suppression list, so that later imports leave them out.",
     }),
   );
 }

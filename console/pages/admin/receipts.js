@@ -1,4 +1,4 @@
-// The receipts of learners' exports and erasures.
+// The receipts of learners' copies and erasures.
 
 import { get, path } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
@@ -6,13 +6,14 @@ import { number, time, words } from "../../lib/format.js";
 import { watch } from "../../lib/polling.js";
 import { href } from "../../lib/router.js";
 import { button, buttons, download } from "../../ui/buttons.js";
+import { callerName } from "../../ui/callers.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, facts, titled } from "../../ui/layout.js";
 import { empty } from "../../ui/states.js";
 import { pagedTable } from "../../ui/table.js";
 
 export const REQUESTS = "admin/v1/learner-requests";
-const KINDS = { dossiers: "Earlier exports of the learner" };
+const KINDS = { dossiers: "Earlier copies of the learner’s data" };
 
 export function receiptTable() {
   return pagedTable({
@@ -20,15 +21,15 @@ export function receiptTable() {
     route: REQUESTS,
     columns: [
       ["Request", (receipt) => titled(title(receipt), receipt.id)],
-      ["Asked", asked],
+      ["Requested", requested],
       ["Status", liveStatus],
     ],
-    whenEmpty: () => empty("No requests yet"),
+    whenEmpty: () => empty("No requests yet", "Each copy and erasure is listed here."),
   });
 }
 
-export function asked({ created, requested_by: name }) {
-  return titled(time(created), name === "SYSTEM" ? "Markbook, after a restore" : name);
+export function requested({ created, requested_by: name }) {
+  return titled(time(created), name === "SYSTEM" ? "Markbook, after a restore" : callerName(name));
 }
 
 export async function showReceipt(id) {
@@ -37,12 +38,12 @@ export async function showReceipt(id) {
     KINDS[kind] ?? words(kind),
     number(total),
   ]);
-  const verb = receipt.action === "erase" ? "erased" : "exported";
+  const verb = receipt.action === "erase" ? "erased" : "copied";
   dialog(
     { title: `Receipt: ${title(receipt).toLowerCase()}`, wide: true },
     facts(
       ["Id", receipt.id],
-      ["Asked", asked(receipt)],
+      ["Requested", requested(receipt)],
       ["Finished", receipt.finished ? time(receipt.finished) : "Not yet"],
     ),
     h("h3", `What was ${verb}`),
@@ -59,7 +60,7 @@ function read(id) {
 }
 
 function title({ action, block }) {
-  if (action === "gather") return "Export";
+  if (action === "gather") return "Learner’s copy";
   return block ? "Erasure with a block" : "Erasure";
 }
 
@@ -89,6 +90,6 @@ function liveStatus(first) {
 
 async function save(id) {
   const { download: url } = await read(id);
-  if (!url) throw new Error("This export has expired, or its learner has been erased.");
+  if (!url) throw new Error("This copy has expired, or its learner has been erased.");
   download(url);
 }

@@ -12,13 +12,16 @@ import { adminPage } from "./tabs.js";
 // A heading for each tag of the OpenAPI document.
 const AREAS = {
   access: "Keys, settings and tenants",
+  analytics: "Analytics",
   checkers: "Grading and queues",
   courses: "Courses",
-  custody: "Privacy requests",
-  enrolments: "Enrolments and units",
+  custody: "Learners’ rights",
+  enrolments: "Enrolments and organisations",
   exhaust: "Exports",
   imports: "Imports of exams, groups and schools",
+  lake: "Backlog",
   outbound: "Callbacks",
+  privacy: "Learners’ rights",
   records: "Imports of records",
   signin: "Accounts and sign-in",
   site: "This console",

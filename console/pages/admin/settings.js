@@ -1,4 +1,4 @@
-// The site's settings.
+// The tenant's settings.
 
 import { call, get } from "../../lib/api.js";
 import { h, newId } from "../../lib/dom.js";
@@ -7,6 +7,7 @@ import { choice, form, group, input, row, select } from "../../ui/form.js";
 import { card } from "../../ui/layout.js";
 import { region } from "../../ui/states.js";
 import { toast } from "../../ui/toast.js";
+import { analyticsStatus } from "./analytics.js";
 import { adminPage } from "./tabs.js";
 
 const SETTINGS = "admin/v1/settings";
@@ -34,11 +35,12 @@ const EXAM_FIELDS = [
 
 export default function settingsPage() {
   const content = region(async () => settingsForm(await get(SETTINGS)));
-  const lead = "These apply to everyone on this site";
+  const lead = "These apply to everyone in this tenant";
   return adminPage("admin/settings", card({ title: "Settings", lead }, content));
 }
 
 function settingsForm(saved) {
+  const analytics = analyticsStatus();
   const onSubmit = async (values, data) => {
     const entered = {
       time_zone: values.time_zone.trim(),
@@ -57,6 +59,7 @@ function settingsForm(saved) {
     const json = Object.fromEntries(Object.entries(entered).filter(isChanged));
     saved = await call("PATCH", SETTINGS, { json });
     toast("The settings are saved.");
+    if ("analytics" in json) await analytics.reload();
   };
   const zones = ["UTC", ...Intl.supportedValuesOf("timeZone")].map((value) =>
     h("option", { value }),
@@ -70,9 +73,9 @@ function settingsForm(saved) {
         ...setting("time_zone"),
         list: suggestions.id,
         required: true,
-        hint: "For schedules, dates in datasets, and imported times.",
+        hint: "For schedules, dates in exports, and imported times.",
       }),
-      select("Layout of datasets", DIALECTS, {
+      select("Layout of exports", DIALECTS, {
         ...setting("dialect"),
         hint: "Choose Sunbird only if its portal requests them.",
       }),
@@ -81,10 +84,10 @@ function settingsForm(saved) {
     choice("Mark CSV files as UTF-8", {
       name: "csv_bom",
       checked: saved.csv_bom,
-      hint: "Excel then shows accents and other scripts properly. Some programs dislike the mark.",
+      hint: "Excel then shows accents and other scripts properly. Some programs cannot read the mark.",
     }),
     row(
-      input("Enrolments API calls a minute", {
+      input("Enrolments API calls allowed per minute", {
         ...setting("enrolments_rate_limit"),
         type: "number",
         min: 1,
@@ -101,7 +104,7 @@ function settingsForm(saved) {
       name: "require_second_factor",
       checked: saved.require_second_factor,
       hint:
-        "Accounts with none, yours included, are signed out and must set one up. " +
+        "Accounts without one, including yours, are signed out and must set one up. " +
         "Scripts that use an account's password need a code too.",
     }),
     input("Idle minutes before the console signs out", {
@@ -118,8 +121,9 @@ function settingsForm(saved) {
         "Keeps a copy of the records, without names or contact details, for Athena and other SQL " +
         "tools. AWS permissions decide who can read it. Turning this off deletes the copy.",
     }),
+    analytics,
     group(
-      "A test opportunity may be reset when it is",
+      "An opportunity may be reset when it is",
       STATUSES.map((value) =>
         choice(words(value), {
           name: "reset_from",
@@ -129,7 +133,7 @@ function settingsForm(saved) {
       ),
     ),
     group(
-      "An exam report may leave out the student's",
+      "An exam report may leave out the learner's",
       EXAM_FIELDS.map(([value, label]) =>
         choice(label, {
           name: "optional_exam_fields",

@@ -8,7 +8,7 @@ import { card, titled } from "../../ui/layout.js";
 import { empty } from "../../ui/states.js";
 import { pagedTable } from "../../ui/table.js";
 import { toast } from "../../ui/toast.js";
-import { asked, showReceipt } from "./receipts.js";
+import { requested, showReceipt } from "./receipts.js";
 
 const SUPPRESSIONS = "admin/v1/suppressions";
 
@@ -18,15 +18,15 @@ export function suppressionCard() {
   const actions = (entry) =>
     buttons(
       button("Receipt", () => showReceipt(entry.request_id), { class: "small" }),
-      button("Lift", () => lift(entry, list.reload), { class: "small quiet danger" }),
+      button("Unblock", () => lift(entry, list.reload), { class: "small quiet danger" }),
     );
   const list = pagedTable({
     label: "Suppression list",
     route: SUPPRESSIONS,
     query: () => ({ user_id: userId }),
     columns: [
-      ["Learner", (entry) => titled(userId || "Not stored", `Erased by ${entry.request_id}`)],
-      ["Blocked", asked],
+      ["Learner", (entry) => titled(userId || "Id not stored", `Receipt ${entry.request_id}`)],
+      ["Blocked", requested],
       ["Actions", actions, "actions"],
     ],
     whenEmpty: () => empty(userId ? "This learner is not blocked" : "Nobody is blocked"),
@@ -35,10 +35,11 @@ export function suppressionCard() {
     userId = text;
     list.reload();
   };
-  const lead = "Imports leave these learners out. The list holds no ids, so find one by its id.";
+  const lead =
+    "Imports leave these learners out. Their ids are not stored, but you can search for one.";
   const element = card(
     { title: "Suppression list", lead },
-    searchBox("A learner’s whole id", userId, search),
+    searchBox("Find by learner id", userId, search),
     list,
   );
   return Object.assign(element, { reload: list.reload });
@@ -47,11 +48,11 @@ export function suppressionCard() {
 function lift(entry, reload) {
   confirmDialog(
     {
-      title: "Lift this block?",
-      submit: "Lift",
+      title: "Unblock this learner?",
+      submit: "Unblock",
       onSubmit: () => call("DELETE", SUPPRESSIONS + path`/${entry.id}`),
       onDone: () => {
-        toast("The block is lifted.");
+        toast("The learner is unblocked.");
         return reload();
       },
     },

@@ -2,17 +2,17 @@
 
 import { h } from "../../lib/dom.js";
 import { href } from "../../lib/router.js";
-import { seesWholeSite } from "../../lib/session.js";
+import { seesWholeTenant } from "../../lib/session.js";
 import { page } from "../../ui/layout.js";
 
 export function adminPage(current, ...content) {
   const tabs = [
     ["admin", "Accounts"],
     ["admin/keys", "Keys"],
-    seesWholeSite() && ["admin/settings", "Settings"],
-    seesWholeSite() && ["admin/privacy", "Learners’ rights"],
-    seesWholeSite() && ["admin/audit", "Audit trail"],
-    seesWholeSite() && ["admin/backlog", "Backlog"],
+    seesWholeTenant() && ["admin/settings", "Settings"],
+    seesWholeTenant() && ["admin/privacy", "Learners’ rights"],
+    seesWholeTenant() && ["admin/audit", "Audit trail"],
+    seesWholeTenant() && ["admin/backlog", "Backlog"],
     ["admin/api", "API reference"],
   ].filter(Boolean);
   const links = tabs.map(([place, title]) =>

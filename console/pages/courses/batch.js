@@ -1,4 +1,4 @@
-// A batch's dashboard: its figures, its charts and its datasets.
+// A batch's dashboard: its figures, its charts and its exports.
 
 import { get, path } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
@@ -25,7 +25,7 @@ export default function batchPage({ id = "" }) {
     const downloads = exportsCard({ batchId: id, datasets: datasetsOf("batch") });
     fill(
       actions,
-      button("Request a dataset", downloads.ask, { class: "primary", icon: "download" }),
+      button("Request an export", downloads.ask, { class: "primary", icon: "download" }),
     );
     return [figures(batch), downloads];
   });

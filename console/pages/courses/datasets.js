@@ -9,17 +9,20 @@ import { datasetsOf } from "../exports/datasets.js";
 import { exportsCard } from "../exports/request.js";
 
 export default function datasetsPage() {
-  const head = { title: "Organisation-wide datasets", back: ["Courses", href("courses")] };
+  const head = { title: "Organisation-wide exports", back: ["Courses", href("courses")] };
   const datasets = datasetsOf("organisation");
   if (!datasets.length) {
-    return page(head, h("div", { class: "card" }, empty("These need the Exporter role")));
+    return page(
+      head,
+      h("div", { class: "card" }, empty("You need the role exporter for these exports")),
+    );
   }
   const downloads = exportsCard({ datasets });
   return page(
     {
       ...head,
-      lead: "Data about everyone whom you may see, whatever their batch.",
-      actions: button("Request a dataset", downloads.ask, { class: "primary", icon: "download" }),
+      lead: "Exports that cover all of your learners, in every batch.",
+      actions: button("Request an export", downloads.ask, { class: "primary", icon: "download" }),
     },
     downloads,
   );

@@ -29,10 +29,10 @@ export default function coursesPage({ q = "" }) {
   return page(
     {
       title: "Courses",
-      lead: "Open a batch to see how it is going, and to download its data.",
+      lead: "Open a batch to see its progress and scores, and to export its data.",
       actions:
         has("exporter") &&
-        h("a", { class: "button", href: href("courses/datasets") }, "Organisation-wide datasets"),
+        h("a", { class: "button", href: href("courses/datasets") }, "Organisation-wide exports"),
     },
     searchBox("Search courses and batches", q, search),
     results,

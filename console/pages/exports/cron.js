@@ -55,7 +55,7 @@ export function cronFields(cron = "0 6 * * MON") {
   return h(
     "div",
     row(select("How often", PERIODS, { name: "every", value: every, onchange }), details),
-    h("small", "Times are in the site's time zone."),
+    h("small", "Times are in the tenant's time zone."),
   );
 }
 

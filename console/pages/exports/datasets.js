@@ -33,7 +33,7 @@ const DATASETS = [
   {
     id: "admin-user-reports",
     of: "organisation",
-    name: "User details",
+    name: "All learners’ details",
     about: "Everyone who has consented to share their details with the organisation.",
     isPersonal: true,
   },

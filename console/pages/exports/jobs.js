@@ -31,7 +31,7 @@ export function jobList(findChannel, tag, advice) {
     const channel = await findChannel();
     const listed = await exhaust("GET", path`request/list/${tag}`, { channel });
     const jobs = listed.jobs ?? listed; // The Sunbird dialect wraps the list.
-    if (!jobs.length) return empty("No datasets yet", advice);
+    if (!jobs.length) return empty("No exports yet", advice);
     const read = ({ requestId }) =>
       exhaust("GET", path`request/read/${tag}`, { channel, query: { requestId } });
     const cells = new Map(jobs.map((job) => [job, liveCells(job, read)]));
@@ -41,7 +41,7 @@ export function jobList(findChannel, tag, advice) {
       ["Status", (job) => cells.get(job).status],
       ["Files", (job) => cells.get(job).files, "actions"],
     ];
-    return [table("Datasets", columns, jobs), howToOpen()];
+    return [table("Exports", columns, jobs), howToOpen()];
   });
 }
 
@@ -74,7 +74,7 @@ function downloadButtons(job, read) {
     // A link lasts half an hour at most, and the page may have been open for longer.
     const { downloadUrls, statusDetail } = await read(job);
     const url = downloadUrls?.[place];
-    if (!url) throw new Error(statusDetail ?? "This file has expired. Request the dataset again.");
+    if (!url) throw new Error(statusDetail ?? "This file has expired. Request the export again.");
     download(url);
   };
   const label = (place) => (urls.length > 1 ? `File ${place + 1}` : "Download");
@@ -86,8 +86,8 @@ function howToOpen() {
   return notice(
     "",
     h("strong", "Opening the zip. "),
-    "Its password is the key that was chosen for it. A zip with strong protection opens in 7-Zip ",
-    "on Windows and Linux, or Keka on a Mac; Windows Explorer may wrongly say that it is damaged. ",
-    "Files are kept for 30 days.",
+    "Its password is the encryption key that was chosen for the export. A zip with strong ",
+    "protection opens in 7-Zip on Windows and Linux, or Keka on a Mac. Windows Explorer may wrongly ",
+    "say that it is damaged. Files are kept for 30 days.",
   );
 }

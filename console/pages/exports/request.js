@@ -1,4 +1,4 @@
-// Requesting a dataset, now or on a schedule.
+// Requesting an export, now or on a schedule.
 
 import { call } from "../../lib/api.js";
 import { fill, focus, h } from "../../lib/dom.js";
@@ -24,8 +24,8 @@ export function exportsCard({ batchId, datasets }) {
   let channel;
   const findChannel = async () =>
     (channel ??= (await exhaust("GET", "channel", { query: { batchId } })).channel);
-  const jobs = jobList(findChannel, tag, "Request one, and it is usually ready in seconds.");
-  const element = card({ title: "Datasets", lead: "The latest ten requests" }, jobs);
+  const jobs = jobList(findChannel, tag, "Choose “Request an export” to make one.");
+  const element = card({ title: "Exports", lead: "The latest ten requests" }, jobs);
 
   async function submit({ dataset, format, zipEncryption, encryptionKey, ...values }, data) {
     const groupBy = dataset === SUMMARY ? data.getAll("groupBy") : undefined;
@@ -55,7 +55,7 @@ export function exportsCard({ batchId, datasets }) {
 
   element.ask = () =>
     formDialog(
-      { title: "Request a dataset", submit: "Request", onSubmit: submit, onDone },
+      { title: "Request an export", submit: "Request", onSubmit: submit, onDone },
       requestFields(datasets),
     );
   return element;
@@ -67,8 +67,7 @@ function requestFields(datasets) {
   );
   const repetition = h("div", { class: "stack" });
   const onlyChanges = choice("Only what has changed since the last run", { name: "incremental" });
-  const onchange = ({ target }) =>
-    fill(repetition, target.checked && [cronFields(), onlyChanges]);
+  const onchange = ({ target }) => fill(repetition, target.checked && [cronFields(), onlyChanges]);
   const grouping = h("div", { class: "stack" });
   const columns = columnFields();
   const showGrouping = (id) => fill(grouping, id === SUMMARY && groupFields(columns.reload));
@@ -81,7 +80,7 @@ function requestFields(datasets) {
   return [
     datasetField,
     grouping,
-    secretInput("Key", {
+    secretInput("Encryption key", {
       name: "encryptionKey",
       hint: "The zip's password. Note it down: Markbook cannot show it again.",
     }),

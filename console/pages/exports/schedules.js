@@ -6,6 +6,7 @@ import { count, time } from "../../lib/format.js";
 import { href } from "../../lib/router.js";
 import { caller, has } from "../../lib/session.js";
 import { button, buttons } from "../../ui/buttons.js";
+import { callerName } from "../../ui/callers.js";
 import { confirmDialog, dialog, formDialog } from "../../ui/dialog.js";
 import { badge, page, titled } from "../../ui/layout.js";
 import { empty } from "../../ui/states.js";
@@ -15,7 +16,7 @@ import { cronFields, cronOf, describe } from "./cron.js";
 import { datasetName, formatName } from "./datasets.js";
 import { jobList } from "./jobs.js";
 
-const HOW = "To add one, open a batch, request a dataset and tick “Repeat on a schedule”.";
+const HOW = "To add one, open a batch, request an export and tick “Repeat on a schedule”.";
 
 export default function schedulesPage() {
   const list = pagedTable({
@@ -35,7 +36,7 @@ export default function schedulesPage() {
       ),
   });
   return page(
-    { title: "Schedules", lead: `Datasets that are made again and again. ${HOW}` },
+    { title: "Schedules", lead: `Exports that repeat at set times. ${HOW}` },
     h("div", { class: "card" }, list),
   );
 }
@@ -65,7 +66,7 @@ function when({ cron, nextRunAt }) {
 function status({ paused, lastError, createdBy }) {
   return titled(
     paused ? badge("Paused", "warn") : badge("On", "good"),
-    lastError ?? `By ${createdBy}`,
+    lastError ?? ["Created by ", callerName(createdBy)],
   );
 }
 
@@ -86,10 +87,10 @@ function actions(schedule, reload) {
   const change = () =>
     formDialog(
       {
-        title: "Change the timetable",
+        title: "Change the schedule",
         submit: "Save",
         onSubmit: (values) => call("PATCH", route, { json: { cron: cronOf(values) } }),
-        onDone: done("The timetable is changed."),
+        onDone: done("The schedule is changed."),
       },
       cronFields(schedule.cron),
     );

@@ -7,6 +7,7 @@ import { watch } from "../../lib/polling.js";
 import { href } from "../../lib/router.js";
 import { caller, has } from "../../lib/session.js";
 import { button, download } from "../../ui/buttons.js";
+import { callerName } from "../../ui/callers.js";
 import { formDialog } from "../../ui/dialog.js";
 import { card, facts, notice, page } from "../../ui/layout.js";
 import { region } from "../../ui/states.js";
@@ -60,7 +61,8 @@ function summaryCard(found, route, reload) {
       ["Details", message],
       ["Kind", kind.name],
       ["Number", found.id],
-      ["Sent", `${time(found.created)} by ${found.creator}`],
+      ["Sent", time(found.created)],
+      ["Sent by", callerName(found.creator, { withId: true })],
       ["Updated", time(found.updated)],
     ),
   );

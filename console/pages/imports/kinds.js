@@ -26,12 +26,12 @@ export const KINDS = [
     options: ["on_error", "date_order", "encoding"],
     maxBytes: 2 * 2 ** 30,
   },
-  { id: "exams", content: "EXAM", name: "Exam results", about: "One XML test report a file." },
+  { id: "exams", content: "EXAM", name: "Exam reports", about: "XML files with one report each." },
   {
     id: "groups",
     content: "GROUPS",
-    name: "Student groups",
-    about: "A sheet of groups and their students.",
+    name: "Groups of learners",
+    about: "A sheet of groups and their learners.",
     options: ["encoding"],
     role: "group_admin",
   },
@@ -44,8 +44,8 @@ export const KINDS = [
   {
     id: "packages",
     content: "PACKAGE",
-    name: "Assessment packages",
-    about: "A sheet that describes assessments.",
+    name: "Test packages",
+    about: "A sheet that describes tests and their score levels.",
     options: ["encoding"],
   },
   {
@@ -62,13 +62,13 @@ export const STATUSES = {
   ACCEPTED: ["Loading", "busy", "The file is being checked and loaded. You can leave this page."],
   PROCESSED: ["Loaded", "good", "The file is loaded."],
   NO_UPDATE: ["No change", "", "The file held nothing new."],
-  BAD_DATA: ["Has errors", "bad", "Mend the errors in your file, and import it again."],
+  BAD_DATA: ["Has errors", "bad", "Fix the errors in your file, and import it again."],
   BAD_FORMAT: ["Unreadable", "bad", "The file could not be read."],
   INVALID: ["Invalid", "bad", "The file is not valid for this kind of import."],
   UNAUTHORIZED: ["Not allowed", "bad", "The sender may not load what is in this file."],
-  UNKNOWN_ASMT: ["Unknown assessment", "warn", "Import the assessment's package first."],
+  UNKNOWN_ASMT: ["Unknown test", "warn", "Import the test's package first."],
   UNKNOWN_SCHOOL: ["Unknown school", "warn", "Import the school first."],
-  PIPELINE_FAILURE: ["Failed", "bad", "The fault was Markbook's and not the file's. Resubmit it."],
+  PIPELINE_FAILURE: ["Failed", "bad", "Markbook had a problem. Resubmit the file unchanged."],
 };
 
 export function kindsAllowed() {

@@ -6,6 +6,7 @@ import { count, size, time } from "../../lib/format.js";
 import { watch } from "../../lib/polling.js";
 import { href, remember } from "../../lib/router.js";
 import { button } from "../../ui/buttons.js";
+import { callerName } from "../../ui/callers.js";
 import { select } from "../../ui/form.js";
 import { card, page, titled } from "../../ui/layout.js";
 import { empty } from "../../ui/states.js";
@@ -30,7 +31,7 @@ export default function importsPage(query) {
     columns: [
       ["File", fileLink],
       ["Kind", (found) => KINDS.find(({ id }) => id === found.kind).name],
-      ["Sent", (found) => titled(time(found.created), found.creator)],
+      ["Sent", (found) => titled(time(found.created), callerName(found.creator))],
       ["Status", liveStatus],
     ],
     whenEmpty: () =>
@@ -47,21 +48,21 @@ export default function importsPage(query) {
     }
     const repeats = made.filter(({ duplicate }) => duplicate).length;
     if (repeats) {
-      const which = `${count(repeats, "file")} had been sent before, and changed nothing.`;
-      toast(`${which} To apply one again, resubmit its import.`, { isError: true });
+      const which = `${count(repeats, "file")} had already been imported, so nothing changed.`;
+      toast(`${which} To load one again, resubmit its import.`, { isError: true });
     }
   };
   const refresh = button("Refresh", history.reload, { icon: "refresh" });
   return page(
-    { title: "Imports", lead: "Bring in learners, courses and results from files." },
+    { title: "Imports", lead: "Load learners, courses and results from files." },
     uploader(onSent),
     card({ title: "History", actions: [filter, refresh] }, history),
   );
 }
 
 function fileLink({ id, filename, bytes }) {
-  const link = h("a", { href: href("imports/import", { id }) }, filename ?? `Import ${id}`);
-  return titled(link, `No. ${id} · ${size(bytes)}`);
+  const link = h("a", { href: href("imports/import", { id }) }, filename ?? "Unnamed file");
+  return titled(link, `Import ${id} · ${size(bytes)}`);
 }
 
 function liveStatus({ id, status }) {

@@ -16,11 +16,11 @@ export function outcomeCards(found) {
 
 function gradebookCard(gradebook) {
   const { items, keyedIds, idColumns } = gradebook;
-  const keyed = ` (${number(keyedIds)} keyed, to hide an email, a login or a name)`;
+  const keyed = ` (${number(keyedIds)} hashed, to hide an email, a login or a name)`;
   const columns = [
-    ["Item", ({ column }) => column],
+    ["Assessment", ({ column }) => column],
     ["Out of", ({ maxScore }) => (maxScore ? number(maxScore) : NONE), "number"],
-    ["Marks", ({ marks }) => number(marks), "number"],
+    ["Scores", ({ marks }) => number(marks), "number"],
   ];
   return card(
     { title: "Gradebook" },
@@ -29,11 +29,11 @@ function gradebookCard(gradebook) {
       ["Batch", gradebook.batchId],
       ["Learners", number(gradebook.learners)],
       ["Ids from", idColumns.join(", ") + (keyedIds ? keyed : "")],
-      ["Items", number(items.length)],
+      ["Assessments", number(items.length)],
       ["Columns left out", gradebook.columnsLeftOut.join(" · ")],
       ["Rows left out", gradebook.linesLeftOut.map((line) => `line ${line}`).join(", ")],
     ),
-    items.length > 0 && table("Items", columns, items),
+    items.length > 0 && table("Assessments", columns, items),
   );
 }
 

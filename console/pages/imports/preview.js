@@ -20,7 +20,7 @@ function verdict(found) {
     return ["warn", "This is too large to preview. To check it first, choose one CSV file."];
   }
   if (found.status !== "PROCESSED") {
-    return ["bad", "This would not load. Mend the file or change the options, and preview again."];
+    return ["bad", "This would not load. Fix the file or change the options, and preview again."];
   }
   const tone = found.errorCount || found.warnings?.length ? "warn" : "good";
   return [tone, "Nothing is stored yet. If this looks right, press Import."];

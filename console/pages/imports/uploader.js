@@ -14,7 +14,7 @@ import { dryRun, parcels, send } from "./sending.js";
 const TABLES =
   "orgs users courses batches assessments enrolments progress attempts responses consents";
 const DATE_ORDERS = [
-  ["", "Work it out"],
+  ["", "Detect the order"],
   ["dmy", "Day first"],
   ["mdy", "Month first"],
 ];
@@ -71,7 +71,7 @@ export function uploader(onSent) {
     forgetPreview();
   }
 
-  /** A file that is chosen again, perhaps mended, takes the place of the first. */
+  /** A file that is chosen again, perhaps corrected, takes the place of the first. */
   function add(files) {
     for (const file of files) {
       const remove = () => chosen.delete(file.name) && showFiles();
@@ -126,8 +126,11 @@ function asParameters({ skip_column: skipped = "", ...fields }) {
 function gradebookFields() {
   return [
     row(
-      input("Batch", { name: "into", required: true, hint: "An existing id, or a new one." }),
-      input("Id column", { name: "id_column", hint: "Only for a sheet of your own." }),
+      input("Batch", { name: "into", required: true, hint: "The id of an existing or new batch." }),
+      input("Id column", {
+        name: "id_column",
+        hint: "The title of the learners’ id column, if the sheet is not from an LMS.",
+      }),
     ),
     textarea("Columns to leave out", {
       name: "skip_column",
@@ -193,9 +196,9 @@ function optionFields(names) {
       offers("date_order") && select("Dates like 01/02/2026", DATE_ORDERS, { name: "date_order" }),
     ),
     offers("encoding") &&
-      input("Code page", {
+      input("Text encoding", {
         name: "encoding",
-        hint: "Only if letters come out wrong: cp1251, say.",
+        hint: "Only needed if letters look wrong. For example, cp1251.",
       }),
   );
 }

@@ -8,15 +8,15 @@ import { formDialog } from "../../ui/dialog.js";
 import { textarea } from "../../ui/form.js";
 import { badge, card, notice, titled } from "../../ui/layout.js";
 import { table } from "../../ui/table.js";
-import { STUDENT, TEST } from "./columns.js";
+import { LEARNER, TEST } from "./columns.js";
 import { HISTORY } from "./history.js";
 
 const NAMED = 5;
 
 /** `onConfirmed` gets the values of the reason and of the procedure's own fields. */
 export function confirm(procedure, rows, onConfirmed) {
-  const students = [...new Set(rows.map(({ name }) => name))];
-  const others = students.length > NAMED ? `, and ${students.length - NAMED} more` : "";
+  const learners = [...new Set(rows.map(({ name }) => name))];
+  const others = learners.length > NAMED ? `, and ${learners.length - NAMED} more` : "";
   formDialog(
     {
       title: `${procedure.name}: ${count(rows.length, "opportunity", "opportunities")}`,
@@ -26,7 +26,7 @@ export function confirm(procedure, rows, onConfirmed) {
       onDone: onConfirmed,
     },
     h("p", procedure.about),
-    notice("", `For ${students.slice(0, NAMED).join("; ")}${others}`),
+    notice("", `For ${learners.slice(0, NAMED).join("; ")}${others}`),
     procedure.fields?.(),
     textarea("Reason", {
       name: "reason",
@@ -41,13 +41,13 @@ export function confirm(procedure, rows, onConfirmed) {
 export function apply(procedure, rows, values) {
   const cells = new Map(rows.map((row) => [row, h("div", badge("Waiting"))]));
   const summary = h("span", { role: "status" }, "Working…");
-  const columns = [STUDENT, TEST, ["Result", (row) => cells.get(row)], HISTORY];
+  const columns = [LEARNER, TEST, ["Result", (row) => cells.get(row)], HISTORY];
 
   async function run() {
     const release = warnBeforeLeaving();
     const requester = caller().name;
     let done = 0;
-    // In turn, as a student's opportunities can be reset only from the latest backwards.
+    // In turn, as a learner's opportunities can be reset only from the latest backwards.
     for (const row of procedure.id === "reset" ? rows.toReversed() : rows) {
       const problem = await applyTo(procedure, row, { ...values, requester });
       if (!problem) done++;

@@ -15,7 +15,7 @@ export function statusBadge(status) {
   return badge(words(status), TONES[status]);
 }
 
-export const STUDENT = ["Student", ({ name, altSsid }) => titled(name, altSsid)];
+export const LEARNER = ["Learner", ({ name, altSsid }) => titled(name, altSsid)];
 
 export const TEST = [
   "Test",

@@ -4,6 +4,7 @@ import { call, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { NONE, sentence, time, words } from "../../lib/format.js";
 import { button } from "../../ui/buttons.js";
+import { callerName } from "../../ui/callers.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, titled } from "../../ui/layout.js";
 import { region } from "../../ui/states.js";
@@ -52,8 +53,7 @@ function what({ action, parameters }) {
 }
 
 function who({ caller, requester }) {
-  if (caller === "SYSTEM") return "Markbook";
-  return requester && requester !== caller ? `${caller}, for ${requester}` : caller;
+  return [callerName(caller), requester && requester !== caller ? `, for ${requester}` : null];
 }
 
 function outcome({ newStatus, refusal }) {

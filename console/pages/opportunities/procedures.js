@@ -3,7 +3,7 @@
 import { input, row, select } from "../../ui/form.js";
 
 const UNTIL = [
-  ["segment", "The student leaves it"],
+  ["segment", "The learner leaves it"],
   ["paused", "The test is paused"],
   ["completed", "The test is completed"],
 ];
@@ -21,7 +21,8 @@ export const PROCEDURES = [
     id: "reset",
     name: "Reset",
     route: "resetOpportunity",
-    about: "Lets the student take the test afresh. Usually it must be invalidated first.",
+    about:
+      "Lets the learner take the test again from the start. Usually it must be invalidated first.",
     isGrave: true,
   },
   { id: "restore", name: "Restore", route: "restoreOpportunity", about: "Undoes a reset." },
@@ -29,13 +30,13 @@ export const PROCEDURES = [
     id: "reopen",
     name: "Reopen",
     route: "reopenOpportunity",
-    about: "Lets the student carry on with a test that has closed or expired.",
+    about: "Lets the learner continue a test that has closed or expired.",
   },
   {
     id: "extend",
     name: "Extend grace period",
     route: "extendOppGracePeriod",
-    about: "Lets the student change the answers that a long pause has locked.",
+    about: "Lets the learner change the answers that a long pause has locked.",
     fields: () =>
       input("From sitting", {
         ...whole("sitting", 1, 100, 1),
@@ -59,7 +60,7 @@ export const PROCEDURES = [
     id: "changeperm",
     name: "Open or close a segment",
     route: "setOpportunitySegmentPerm",
-    about: "Lets the student go back into a segment that is closed once it is finished.",
+    about: "Lets the learner go back into a segment that is closed once it is finished.",
     fields: () =>
       row(
         select(

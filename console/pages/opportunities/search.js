@@ -3,37 +3,44 @@
 import { get } from "../../lib/api.js";
 import { fill, focus, h } from "../../lib/dom.js";
 import { count, time } from "../../lib/format.js";
-import { remember } from "../../lib/router.js";
+import { href, remember } from "../../lib/router.js";
 import { button } from "../../ui/buttons.js";
 import { choice, form, input, row, select } from "../../ui/form.js";
 import { card, page, titled } from "../../ui/layout.js";
 import { empty, region } from "../../ui/states.js";
 import { table } from "../../ui/table.js";
 import { apply, confirm } from "./apply.js";
-import { STUDENT, TEST, statusBadge } from "./columns.js";
+import { LEARNER, TEST, statusBadge } from "./columns.js";
 import { HISTORY } from "./history.js";
 import { PROCEDURES } from "./procedures.js";
+import { recentSessionsCard } from "./sessions.js";
 
 const SEARCH_BY = new Map([
   ["sessionId", "Session"],
-  ["extSsId", "Student (SSID)"],
-  ["ssId", "Student (delivery system's id)"],
+  ["extSsId", "Learner (id in the records)"],
+  ["ssId", "Learner (delivery system's id)"],
 ]);
 
 export default function opportunitiesPage(criteria) {
   const outcome = h("div", { class: "stack" });
+  const search = searchForm(criteria, onSubmit);
+  const back = h("a", { class: "button", href: href("opportunities") }, "Recent sessions");
   const found = region(async () => {
     const { by, id } = criteria;
     const procedure = procedureOf(criteria.procedure);
+    back.hidden = !id;
     if (!id || !SEARCH_BY.has(by)) {
-      return plain(empty("Search for a session or a student", "Their tests will be listed here."));
+      return recentSessionsCard(() => search.elements.procedure.value);
     }
     const rows = await (procedure
       ? get("tdsadmin/rest/getOpportunities", { [by]: id, procedure: procedure.id })
       : get("tdsadmin/v1/opportunities", { [by]: id }));
     if (rows.length) return listing(rows, procedure, act);
-    const advice = procedure && `Only those that “${procedure.name}” applies to are listed.`;
-    return plain(empty("No opportunities found", advice || "Check the id. Its case matters."));
+    const advice =
+      procedure && `Only opportunities that are eligible for “${procedure.name}” are listed.`;
+    return plain(
+      empty("No opportunities found", advice || "Check the id, including its capital letters."),
+    );
   });
 
   async function act(procedure, rows, values) {
@@ -54,8 +61,12 @@ export default function opportunitiesPage(criteria) {
   }
 
   return page(
-    { title: "Opportunities", lead: "Find students' tests, and put right what went wrong." },
-    plain(searchForm(criteria, onSubmit)),
+    {
+      title: "Opportunities",
+      lead: "An opportunity is one learner's chance to take a test. Find one to view or correct it.",
+      actions: back,
+    },
+    plain(search),
     outcome,
     found,
   );
@@ -70,7 +81,7 @@ function searchForm({ by, id, procedure }, onSubmit) {
     // The list must always be that of the procedure shown.
     if (element.checkValidity()) onSubmit(Object.fromEntries(new FormData(element)));
   };
-  const procedures = [["", "None: only look"], ...PROCEDURES.map(({ id, name }) => [id, name])];
+  const procedures = [["", "None (view only)"], ...PROCEDURES.map(({ id, name }) => [id, name])];
   const element = form(
     { submit: "Search", onSubmit, beside: about },
     row(
@@ -93,7 +104,7 @@ function searchForm({ by, id, procedure }, onSubmit) {
 function listing(rows, procedure, act) {
   const isBySegment = procedure?.id === "changeperm";
   const columns = [
-    STUDENT,
+    LEARNER,
     TEST,
     ...(isBySegment ? [["Segment is", ({ permeable }) => (permeable ? "Open" : "Closed")]] : []),
     [
@@ -116,7 +127,7 @@ function listing(rows, procedure, act) {
   const ask = () => confirm(procedure, picked(), (values) => act(procedure, picked(), values));
   const go = button(procedure.name, ask, { class: "primary", disabled: true });
   return card(
-    { title, lead: "Select those to change", actions: [all, go] },
+    { title, lead: "Select the ones to change", actions: [all, go] },
     table("Opportunities", [["Select", (each) => boxes.get(each), "pick"], ...columns], rows),
   );
 }

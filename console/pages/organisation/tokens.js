@@ -1,4 +1,4 @@
-// A unit's tokens for the enrolments API.
+// An organisation's tokens for the enrolments API.
 
 import { ROOT, call, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
@@ -15,16 +15,16 @@ import { toast } from "../../ui/toast.js";
 
 const KEEPERS = { business_unit: "coordinator", work_unit: "manager" };
 
-export function tokensCard(unit) {
+export function tokensCard(org) {
   const head = {
     title: "Tokens",
-    lead: "A token lets another system read the completed enrolments of this unit and those below.",
+    lead: "A token lets another system read the completions of this organisation and those below it.",
   };
-  if (!has(KEEPERS[unit.kind])) {
-    const kind = unit.kind.replace("_", " ");
-    return card(head, empty(`A ${KEEPERS[unit.kind]} looks after the tokens of a ${kind}`));
+  if (!has(KEEPERS[org.kind])) {
+    const kind = org.kind.replace("_", " ");
+    return card(head, empty(`You need the role ${KEEPERS[org.kind]} to manage a ${kind}’s tokens`));
   }
-  const route = path`admin/v1/orgs/${unit.org_id}/tokens`;
+  const route = path`admin/v1/orgs/${org.org_id}/tokens`;
   const revoker = (token) =>
     button("Revoke", () => revoke(route, token, list.reload), { class: "small quiet danger" });
   const list = pagedTable({
@@ -37,14 +37,14 @@ export function tokensCard(unit) {
     ],
     whenEmpty: () => empty("No tokens yet", "Create one for each system that needs access."),
   });
-  const actions = button("Create token", () => create(route, unit, list.reload), {
+  const actions = button("Create token", () => create(route, org, list.reload), {
     class: "primary",
     icon: "add",
   });
   return card({ ...head, actions }, list);
 }
 
-function create(route, unit, reload) {
+function create(route, org, reload) {
   const onDone = (token) => {
     reload();
     showOnce(
@@ -59,7 +59,7 @@ function create(route, unit, reload) {
   };
   formDialog(
     {
-      title: `Create a token for ${unit.name}`,
+      title: `Create a token for ${org.name}`,
       submit: "Create",
       onSubmit: (json) => call("POST", route, { json }),
       onDone,

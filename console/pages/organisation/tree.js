@@ -1,4 +1,4 @@
-// The tree of units. A branch is fetched when it is opened, a page at a time.
+// The tree of organisations. A branch is fetched when it is opened, a page at a time.
 
 import { fill, h } from "../../lib/dom.js";
 import { words } from "../../lib/format.js";
@@ -9,8 +9,8 @@ import { getPage, showMore } from "../../ui/table.js";
 
 const ORGS = "admin/v1/orgs";
 
-export function kindOf(unit) {
-  return words(unit.type ?? unit.kind);
+export function kindOf(org) {
+  return words(org.type ?? org.kind);
 }
 
 /** The top of the tree, or what a search finds. `view` has `q`, `selected`, `open` and `select`. */
@@ -19,27 +19,27 @@ export function tree(view) {
     const listed = await branch({ q: view.q }, view);
     if (listed) return listed;
     return view.q
-      ? empty("No unit matches", "Try fewer words, or a unit's id.")
-      : empty("No units yet", "They appear here once they have been imported.");
+      ? empty("No organisation matches", "Try fewer words, or an organisation's id.")
+      : empty("No organisations yet", "They appear here once they have been imported.");
   });
 }
 
 async function branch(query, view) {
   const { items, next } = await getPage(ORGS, query);
   if (!items.length) return null;
-  // A lone unit at the top would be all that there was to see.
+  // A lone organisation at the top would be all that there was to see.
   if (items.length === 1 && !query.parent && !query.q) view.open.add(items[0].org_id);
   const list = h("ul", { class: "tree" });
-  const add = (units) => units.map((unit) => list.appendChild(node(unit, view)));
+  const add = (orgs) => orgs.map((org) => list.appendChild(node(org, view)));
   add(items);
   return [list, showMore(ORGS, query, next, add)];
 }
 
-function node(unit, view) {
-  const id = unit.org_id;
+function node(org, view) {
+  const id = org.org_id;
   const below = h("div", { class: "below" });
   const children = async () =>
-    (await branch({ parent: id }, view)) ?? h("small", "No units below this one");
+    (await branch({ parent: id }, view)) ?? h("small", "No organisations below this one");
   const setOpen = (isOpen) => {
     view.open[isOpen ? "add" : "delete"](id);
     toggle.ariaExpanded = String(isOpen);
@@ -48,7 +48,7 @@ function node(unit, view) {
   const toggle = button("", () => setOpen(toggle.ariaExpanded !== "true"), {
     icon: "forward",
     class: "quiet toggle",
-    "aria-label": `Units under ${unit.name}`,
+    "aria-label": `Organisations below ${org.name}`,
   });
   const onclick = (event) => {
     if (event.ctrlKey || event.metaKey || event.shiftKey) return;
@@ -58,13 +58,13 @@ function node(unit, view) {
   const link = h(
     "a",
     {
-      href: href("organisation", { unit: id }),
-      "data-unit": id,
+      href: href("organisation", { org: id }),
+      "data-org": id,
       "aria-current": id === view.selected && "true",
       onclick,
     },
-    h("span", unit.name),
-    h("small", kindOf(unit)),
+    h("span", org.name),
+    h("small", kindOf(org)),
   );
   setOpen(!view.q && view.open.has(id));
   return h("li", h("div", toggle, link), below);

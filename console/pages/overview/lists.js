@@ -36,7 +36,7 @@ const LISTS = [
     within: (row) => row.state,
     link: ({ state, district }, narrow) => narrow({ state, district }),
     advice:
-      "A district comes from a learner’s district column, or from the org above their school.",
+      "A district comes from a learner’s district column, or from the organisation above their school.",
   },
   {
     key: "schools",

@@ -4,7 +4,7 @@ import { get } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { number, percent } from "../../lib/format.js";
 import { href, remember } from "../../lib/router.js";
-import { has, seesWholeSite } from "../../lib/session.js";
+import { has, seesWholeTenant } from "../../lib/session.js";
 import { searchBox, select } from "../../ui/form.js";
 import { icon } from "../../ui/icons.js";
 import { page, stats } from "../../ui/layout.js";
@@ -70,7 +70,7 @@ export default function overviewPage(query) {
 
 function scope() {
   if (!has("exporter")) return "in the batches that you mentor";
-  return seesWholeSite() ? "across the site" : "of your organisation’s learners";
+  return seesWholeTenant() ? "across the tenant" : "of your organisation’s learners";
 }
 
 /** A link for each filter, which removes it. A school's filter depends on its district's. */

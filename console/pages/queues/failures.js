@@ -1,4 +1,4 @@
-// Work that ended without a grade, and putting it back on its queue.
+// Submissions that ended without a grade, and putting them back on their queue.
 
 import { call } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
@@ -17,7 +17,7 @@ export function failuresCard(queueRoute, onRequeued) {
   const actions = ({ id }) => {
     const requeueOne = async () => {
       await requeue(id);
-      toast("The work is back on the queue.");
+      toast("The submission is back on the queue.");
       await onRequeued();
     };
     return buttons(
@@ -26,12 +26,12 @@ export function failuresCard(queueRoute, onRequeued) {
     );
   };
   const list = pagedTable({
-    label: "Failed work",
+    label: "Failed submissions",
     route,
     columns: [
       ["Submission", ({ id }) => h("code", id)],
       ["Cause", stateBadge],
-      ["Attempts", ({ attempts }) => attempts, "number"],
+      ["Leases", ({ attempts }) => attempts, "number"],
       ["Failed", ({ finished }) => time(finished * 1000)],
       ["Actions", actions, "actions"],
     ],
@@ -42,7 +42,7 @@ export function failuresCard(queueRoute, onRequeued) {
   });
   const requeueAll = () =>
     applyToAll({
-      title: "Requeue all failed work?",
+      title: "Requeue all failed submissions?",
       submit: "Requeue",
       lead: "Each failed submission goes back on the queue.",
       route,
@@ -52,5 +52,5 @@ export function failuresCard(queueRoute, onRequeued) {
     });
   const all = button("Requeue all", requeueAll, { class: "small" });
   const lead = "Submissions that ended without a grade";
-  return card({ title: "Failed work", lead, actions: all }, list);
+  return card({ title: "Failed submissions", lead, actions: all }, list);
 }

@@ -16,15 +16,15 @@ export default function queuesPage() {
       ["Queue", ({ name }) => titled(h("a", { href: href("queues/queue", { name }) }, name))],
       ["Waiting", (queue) => number(queue.length), "number"],
       ["Oldest wait", (queue) => duration(queue.oldest_wait_seconds), "number"],
-      ["On lease", (queue) => number(queue.live_leases), "number"],
+      ["Being graded", (queue) => number(queue.live_leases), "number"],
       ["Subscriptions", (queue) => number(queue.subscriptions), "number"],
     ],
-    whenEmpty: () => empty("No queues yet", "A queue appears when work is first submitted to it."),
+    whenEmpty: () => empty("No queues yet", "A queue appears when it gets its first submission."),
   });
   return page(
     {
       title: "Queues",
-      lead: "Students' work on its way to the graders. Open a queue to see its work.",
+      lead: "Queues hold learners' submissions until a grader takes them. Open one for details.",
       actions: button("Refresh", list.reload, { icon: "refresh" }),
     },
     h("div", { class: "card" }, list),

@@ -26,8 +26,8 @@ export default function queuePage({ name = "", learner = "" }) {
       stats(
         ["Waiting", number(queue.length), "for a grader"],
         ["Oldest wait", duration(queue.oldest_wait_seconds), "since submission"],
-        ["On lease", number(queue.live_leases), "being graded now"],
-        ["Subscriptions", number(queue.subscriptions), "told of new work"],
+        ["Being graded", number(queue.live_leases), "leased by graders"],
+        ["Subscriptions", number(queue.subscriptions), "notified of new submissions"],
       ),
       workCard(route, learner, onSearch),
       undeliveredCard(route),
@@ -82,17 +82,17 @@ function settingsCard(route, queue, reload) {
       },
       input("Lease, in seconds", {
         ...whole("lease_seconds", 3600),
-        hint: "How long a grader has before the work is offered to another.",
+        hint: "How long a grader has before the submission is offered to another.",
       }),
-      input("Attempts", {
+      input("Lease limit", {
         ...whole("max_attempts", 20),
-        hint: "How many leases may lapse before the work fails.",
+        hint: "The submission fails after this many leases end without a result.",
       }),
       choice("Record Open edX grades", {
         name: "learner_from",
         value: "callback_url",
         checked: queue.learner_from === "callback_url",
-        hint: "New xqueue work belongs to the learner in its callback URL.",
+        hint: "A new xqueue submission belongs to the learner in its callback URL.",
       }),
       input("Learner prefix", {
         name: "learner_prefix",
@@ -112,7 +112,7 @@ function settingsCard(route, queue, reload) {
           location.hash = href("queues");
         },
       },
-      "Its settings and subscriptions are removed. New work would create it again without them.",
+      "Its settings and subscriptions are removed. A new submission would create it again without them.",
     );
   const actions = [
     button("Delete", remove, { class: "small quiet danger" }),
@@ -121,8 +121,8 @@ function settingsCard(route, queue, reload) {
   return card(
     { title: "Settings", actions },
     facts(
-      ["Lease", duration(queue.lease_seconds)],
-      ["Attempts", queue.max_attempts],
+      ["Lease length", duration(queue.lease_seconds)],
+      ["Lease limit", queue.max_attempts],
       ["Shards", queue.shards],
       ["Pushed to", queue.push_url],
       ["Open edX grades", queue.learner_from ? "Recorded" : "Not recorded"],

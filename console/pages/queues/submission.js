@@ -4,6 +4,7 @@ import { get, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { time } from "../../lib/format.js";
 import { button } from "../../ui/buttons.js";
+import { credentialName } from "../../ui/callers.js";
 import { dialog } from "../../ui/dialog.js";
 import { badge, facts, verbatim } from "../../ui/layout.js";
 import { region } from "../../ui/states.js";
@@ -56,9 +57,10 @@ function inspect(route) {
       facts(
         ["Id", submission.id],
         ["State", stateBadge(submission)],
-        ["Submitted", `${time(submission.enqueued * 1000)} by ${known.submitter}`],
-        ["Attempts", known.attempts],
-        ["Last grader", known.leased_by],
+        ["Submitted", time(submission.enqueued * 1000)],
+        ["Submitter", credentialName(known.submitter)],
+        ["Leases", known.attempts],
+        ["Last grader", credentialName(known.leased_by)],
         ["Score", score(submission)],
         ["Learner", submission.user_id],
         ["Batch", submission.batch_id],
@@ -67,15 +69,15 @@ function inspect(route) {
         ["Warning", submission.attempt_warning],
         ["Callback to", known.callback_origin],
         ["Delivery", delivery && deliveryBadge(delivery)],
-        ["Tries", delivery?.tries],
+        ["Delivery tries", delivery?.tries],
         ["Not delivered", known.delivery_error],
         ["Files", files.length > 0 && files],
       ),
       part("The grader's message", result?.msg ?? result),
       answer
         ? [part("The problem", payload.problem), part("The answer", answer)]
-        : part("The work", payload),
-      submission.payload_omitted && h("p", "The work is too large to show."),
+        : part("The submission", payload),
+      submission.payload_omitted && h("p", "The submission is too large to show."),
     ];
   });
   dialog({ title: "Submission", wide: true }, details);

@@ -1,4 +1,4 @@
-// Outcomes that have not reached their submitter, and sending them again.
+// Results that have not reached their submitter, and sending them again.
 
 import { call } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
@@ -22,15 +22,15 @@ export function undeliveredCard(queueRoute) {
   const resendOne = (id) =>
     formDialog(
       {
-        title: "Send this outcome again?",
+        title: "Send this result again?",
         submit: "Resend",
         onSubmit: (values) => resend(id, values),
         onDone: () => {
-          toast("The outcome is being sent again.");
+          toast("The result is being sent again.");
           return list.reload();
         },
       },
-      h("p", "It is tried now, and then for a day. The work is not graded again."),
+      h("p", "Markbook sends it now, and retries for a day. It is not graded again."),
       keyField(),
     );
   const actions = ({ id }) =>
@@ -39,7 +39,7 @@ export function undeliveredCard(queueRoute) {
       button("Resend", () => resendOne(id), { class: "small" }),
     );
   const list = pagedTable({
-    label: "Undelivered work",
+    label: "Undelivered results",
     route,
     columns: [
       ["Submission", ({ id }) => h("code", id)],
@@ -50,15 +50,15 @@ export function undeliveredCard(queueRoute) {
     ],
     whenEmpty: () => {
       all.remove();
-      return empty("Nothing is undelivered");
+      return empty("No undelivered results");
     },
   });
   const resendAll = () =>
     applyToAll(
       {
-        title: "Send all undelivered outcomes again?",
+        title: "Send all undelivered results again?",
         submit: "Resend",
-        lead: "Each is tried now, and then for a day. The work is not graded again.",
+        lead: "Markbook sends them now, and retries for a day. Nothing is graded again.",
         route,
         act: resend,
         done: "resent",
@@ -68,7 +68,7 @@ export function undeliveredCard(queueRoute) {
     );
   const all = button("Resend all", resendAll, { class: "small" });
   const lead = "Grades and failures that the LMS or submitter has not accepted";
-  return card({ title: "Undelivered work", lead, actions: all }, list);
+  return card({ title: "Undelivered results", lead, actions: all }, list);
 }
 
 function keyField() {

@@ -11,11 +11,14 @@ import { inspectButton, stateBadge } from "./submission.js";
 /** `learner` is the id to look for at first, and `onSearch` is told when it changes. */
 export function workCard(queueRoute, learner, onSearch) {
   const list = submissionsTable(queueRoute, {
-    label: "Work",
+    label: "Submissions",
     query: () => (learner ? { user_id: learner } : {}),
     whenEmpty: () =>
       learner
-        ? empty("This learner has no work here", "Give the whole id. Work is kept for 30 days.")
+        ? empty(
+            "This learner has no submissions here",
+            "Enter the whole id. Submissions are kept for 30 days.",
+          )
         : empty("Nothing is waiting"),
   });
   const search = searchBox("Find by learner id", learner, (text) => {
@@ -24,17 +27,17 @@ export function workCard(queueRoute, learner, onSearch) {
     onSearch(text);
     list.reload();
   });
-  const lead = "What is waiting or being graded, or all of one learner's work";
-  return card({ title: "Work", lead, actions: search }, list);
+  const lead = "Waiting or being graded. Search to see all of one learner's submissions.";
+  return card({ title: "Submissions", lead, actions: search }, list);
 }
 
 export function unmatchedCard(queueRoute) {
   const list = submissionsTable(queueRoute, {
     label: "Unmatched grades",
     query: () => ({ unmatched: true }),
-    whenEmpty: () => empty("Nothing is unmatched"),
+    whenEmpty: () => empty("No unmatched grades"),
   });
-  const lead = "Grades that could not be recorded for a learner. The submitter is still told.";
+  const lead = "Grades that could not be recorded for a learner. The submitter still gets them.";
   return card({ title: "Unmatched grades", lead }, list);
 }
 
@@ -45,7 +48,7 @@ function submissionsTable(queueRoute, options) {
     columns: [
       ["Submission", ({ id }) => h("code", id)],
       ["State", (row) => titled(stateBadge(row), row.attempt_error)],
-      ["Attempts", ({ attempts }) => attempts, "number"],
+      ["Leases", ({ attempts }) => attempts, "number"],
       ["Submitted", ({ enqueued }) => time(enqueued * 1000)],
       ["Actions", ({ id }) => inspectButton(queueRoute, id), "actions"],
     ],

@@ -209,7 +209,7 @@ def test_an_admin_requires_a_second_factor_and_resets_a_lost_one(console, tenant
     console.press("Sign out")
 
     console.submit_sign_in(admin)
-    expect(console.main).to_contain_text("This site requires a code")
+    expect(console.main).to_contain_text("You need a code as well as your password")
     confirm_enrolment(console)
     row = console.go("admin").rows("Accounts").filter(has_text=teacher["username"])
     console.check()

@@ -14,6 +14,7 @@ PAGES = (
     "imports",
     "imports/import?id=1",
     "organisation",
+    "opportunities",
     "opportunities?by=sessionId&id=room-12",
     "queues",
     "queues/queue?name=essays",
@@ -26,11 +27,12 @@ PAGES = (
 )
 EMPTY = {
     "courses": "No courses yet",
-    "courses/datasets": "No datasets yet",
+    "courses/datasets": "No exports yet",
     "overview": "No enrolments yet",
     "schedules": "Nothing is scheduled",
     "imports": "No imports yet",
-    "organisation": "Choose a unit",
+    "organisation": "Choose an organisation",
+    "opportunities": "No recent sessions",
     "opportunities?by=sessionId&id=room-12": "No opportunities found",
     "queues": "No queues yet",
     "admin/audit?subject=none": "No entries",
@@ -40,7 +42,7 @@ EMPTY = {
 
 def test_a_person_signs_in_on_a_phone_and_out_again(console, tenant, login):
     console.page.goto(f"{tenant.deployment.url}/console?site={tenant.id}#/admin")
-    expect(console.field("User name")).to_be_focused()
+    expect(console.field("Username")).to_be_focused()
     console.submit_sign_in(login("mentor") | {"password": "wrong"})
     expect(console.page.get_by_role("alert")).to_contain_text("password is wrong")
     console.forgive("400")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import MARKUP
 from tests.support.records import load
-from tests.support.tenant_client import ok
+from tests.support.tenant_client import eventually, ok
 from tests.support.testadmin import TestAdminClient
 
 
@@ -37,12 +37,12 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
     expect(console.page.locator(".batch")).to_have_count(1)
     console.follow("Autumn 2026")
     expect(console.main.get_by_role("heading", level=1)).to_have_text("Biology")
-    console.press("Request a dataset")
-    console.field("Key").fill("correct horse")
+    console.press("Request an export")
+    console.field("Encryption key").fill("correct horse")
     console.field("Format").select_option("jsonl")
     console.check()
     console.press("Request")
-    expect(console.rows("Datasets")).to_contain_text("Ready")
+    expect(console.rows("Exports")).to_contain_text("Ready")
     expect(console.main).to_contain_text("7-Zip")
     with pyzipper.AESZipFile(console.download("Download")) as archive:
         rows = list(
@@ -58,9 +58,9 @@ def test_a_mentor_finds_a_batch_and_downloads_its_progress(console, tenant, logi
 
 def test_an_exporter_downloads_a_summary_with_chosen_columns(console, tenant):
     console.sign_in(tenant.account("exporter"), "courses/datasets")
-    console.press("Request a dataset")
+    console.press("Request an export")
     console.dialog.get_by_role("radio", name="Summary").check()
-    console.field("Key").fill("correct horse")
+    console.field("Encryption key").fill("correct horse")
     console.field("Choose the columns").check()
     console.field("Collection Id").uncheck()
     console.field("By district").check()
@@ -69,7 +69,7 @@ def test_an_exporter_downloads_a_summary_with_chosen_columns(console, tenant):
     console.check()
     console.press("Request")
 
-    expect(console.rows("Datasets")).to_contain_text("Ready")
+    expect(console.rows("Exports")).to_contain_text("Ready")
     with pyzipper.AESZipFile(console.download("Download")) as archive:
         first_line, *_ = archive.read(archive.namelist()[0], b"correct horse").splitlines()
     assert list(json.loads(first_line))[:6] == [
@@ -88,7 +88,7 @@ def test_a_mentor_schedules_an_export_and_manages_it(console, tenant, login):
         return [(s["cron"], s["paused"], s["format"]) for s in listed if s["tag"] != "weekly"]
 
     console.sign_in(login("mentor"), "courses/batch?id=writing-spring")
-    console.press("Request a dataset")
+    console.press("Request an export")
     console.press("Suggest")
     console.field("Format").select_option("parquet")
     console.field("Repeat on a schedule").press("Space")
@@ -167,16 +167,16 @@ def test_a_loader_previews_a_gradebook_and_then_loads_it(console, login):
     console.field("Batch").fill("year-7")
     console.field("Id column").fill("Code")
     console.press("Preview")
-    expect(console.rows("Items")).to_have_count(3)
+    expect(console.rows("Assessments")).to_have_count(3)
 
     console.field("Columns to leave out").fill("Sum\nRank")
     console.press("Preview")
-    expect(console.rows("Items")).to_have_count(1)
+    expect(console.rows("Assessments")).to_have_count(1)
     console.check()
     console.press("Import")
 
     expect(console.main).to_contain_text("The file is loaded")
-    expect(console.rows("Items")).to_contain_text([MARKUP])
+    expect(console.rows("Assessments")).to_contain_text([MARKUP])
     expect(console.main).to_contain_text("Sum · Rank")
 
 
@@ -214,8 +214,8 @@ def test_a_coordinator_creates_a_token_that_works_until_revoked(console, tenant,
     console.press("Revoke", console.dialog)
     expect(console.main).to_contain_text("No tokens yet")
     assert reader.get("/api/v1").status_code == 401
-    console.field("Search units").fill("mill")
-    expect(console.main).to_contain_text("No unit matches")
+    console.field("Search organisations").fill("mill")
+    expect(console.main).to_contain_text("No organisation matches")
 
 
 def test_a_test_administrator_applies_procedures_and_reads_the_history(console, tenant, login):
@@ -243,7 +243,7 @@ def test_a_test_administrator_applies_procedures_and_reads_the_history(console, 
     expect(first).to_contain_text(re.compile(f"{re.escape(MARKUP)}.*Done"))
     expect(second).to_contain_text("RefusedOpportunity status (completed) prevents")
 
-    console.field("Search by").select_option("Student (SSID)")
+    console.field("Search by").select_option("Learner (id in the records)")
     console.field("Id").fill("a")
     for procedure in ("Open or close a segment", "Extend grace period", "Invalidate", "Reset"):
         console.field("Procedure").select_option(procedure)
@@ -258,6 +258,21 @@ def test_a_test_administrator_applies_procedures_and_reads_the_history(console, 
     console.check()
 
 
+def test_a_test_administrator_picks_a_recent_session(console, tenant, login):
+    console.sign_in(login("proctor")).check()
+    session = console.rows("Recent sessions").filter(has_text=activity.SESSION)
+    expect(session).to_contain_text(activity.TEST)
+
+    console.field("Procedure").select_option("Change deadline")
+    console.follow(activity.SESSION)
+
+    expect(console.field("Id")).to_have_value(activity.SESSION)
+    expect(console.field("Procedure")).to_have_value("alter")
+    expect(console.rows("Opportunities")).to_have_count(3)
+    console.follow("Recent sessions")
+    expect(session).to_be_visible()
+
+
 def test_an_admin_inspects_failed_work_and_requeues_it(console, tenant, login):
     queue = "/checker/v1/queue/essays"
     [leased] = ok(tenant.admin.post(f"{queue}/lease", json={}))["submissions"]
@@ -266,15 +281,16 @@ def test_an_admin_inspects_failed_work_and_requeues_it(console, tenant, login):
     cells = console.rows("Queues").filter(has_text=activity.QUEUE).get_by_role("cell")
     expect(cells).to_have_text([activity.QUEUE, "1", re.compile("second|minute"), "1", "0"])
     console.follow(activity.QUEUE)
-    expect(console.rows("Failed work")).to_have_count(2)
+    expect(console.rows("Failed submissions")).to_have_count(2)
     console.check()
     console.press("Requeue all")
     console.press("Requeue", console.dialog)
     expect(console.page.locator(".stats strong").first).to_have_text("3")
 
-    failed = console.go("queues/queue?name=essays").rows("Failed work")
+    failed = console.go("queues/queue?name=essays").rows("Failed submissions")
     console.press("Inspect", failed)
     expect(console.dialog.locator("pre")).to_contain_text([MARKUP, "Rivers shape the land"])
+    expect(console.dialog).to_contain_text("SubmitterKey “First admin key”")
     console.check()
     console.page.keyboard.press("Escape")
     expect(failed.get_by_role("button", name="Inspect")).to_be_focused()
@@ -285,7 +301,7 @@ def test_an_admin_inspects_failed_work_and_requeues_it(console, tenant, login):
 
 def test_an_admin_manages_access_and_settings_and_sees_them_audited(console, tenant, login):
     console.sign_in(login("admin"), "admin").press("Add account")
-    typed = {"User name": "new@example.org", "Password": "long enough", "First name": MARKUP}
+    typed = {"Username": "new@example.org", "Password": "long enough", "First name": MARKUP}
     for label, value in typed.items():
         console.field(label).fill(value)
     console.field("Mentor").press("Space")
@@ -293,27 +309,27 @@ def test_an_admin_manages_access_and_settings_and_sees_them_audited(console, ten
     expect(console.dialog.get_by_role("alert")).to_contain_text("a mentor needs one")
     console.forgive("400")
     console.check()
-    console.field("User id").fill("00001")
+    console.field("Id in the records").fill("00001")
     console.press("Add")
     added = console.rows("Accounts").filter(has_text="new@example.org")
-    expect(added).to_contain_text(f"{MARKUP}MentorUser 00001")
+    expect(added).to_contain_text(f"{MARKUP}MentorId in the records: 00001")
     console.press("Edit", added)
     console.field("Loader").press("Space")
     console.press("Save")
-    expect(added).to_contain_text(f"{MARKUP}MentorLoaderUser 00001")
+    expect(added).to_contain_text(f"{MARKUP}MentorLoaderId in the records: 00001")
     console.check()
 
     console.go("admin/keys").press("Create key")
-    console.field("Description").fill("Grader")
-    console.field("Checker").press("Space")
+    console.field("Description").fill("Essay marking")
+    console.field("Grader").press("Space")
     console.press("Create")
     grader = tenant.deployment.client(console.field("Bearer token").input_value())
     assert ok(grader.get("/admin/v1/me"))["roles"] == ["checker"]
     console.press("Done")
     console.check()
-    console.press("Revoke", console.rows("Keys").filter(has_text="Grader"))
+    console.press("Revoke", console.rows("Keys").filter(has_text="Essay marking"))
     console.press("Revoke", console.dialog)
-    expect(console.main).not_to_contain_text("Grader")
+    expect(console.main).not_to_contain_text("Essay marking")
     assert grader.get("/admin/v1/me").status_code == 401
 
     console.go("admin/settings").field("Time zone").fill("Asia/Kolkata")
@@ -323,8 +339,29 @@ def test_an_admin_manages_access_and_settings_and_sees_them_audited(console, ten
     console.go("admin/audit").check()
     console.follow("settings", exact=True)
     expect(console.rows("Audit trail").get_by_role("cell")).to_have_text(
-        [re.compile("admin@example.org"), re.compile("Settings: change"), "Time zoneAsia/Kolkata"]
+        [
+            re.compile(r"\d:\d\d"),
+            "admin@example.org",
+            re.compile("Settings: change"),
+            "Time zoneAsia/Kolkata",
+        ]
     )
+
+
+def test_settings_show_the_status_of_analytics(console, stack):
+    tenant = stack.new_tenant()
+    console.sign_in(tenant.account("admin"), "admin/settings")
+    status = console.main.locator(".facts")
+    expect(status).to_have_text("Analytics statusOff")
+
+    console.field("Publish tables for analytics").press("Space")
+    console.press("Save")
+    expect(status).to_contain_text(re.compile("Publishing|Up to date"))
+    published = eventually(lambda: ok(tenant.admin.get("/admin/v1/analytics"))["published_at"])
+    console.press("Refresh")
+
+    expect(status).to_contain_text(re.compile(f"Last published.*{published[:4]}.*Glue database"))
+    console.check()
 
 
 def test_the_reference_describes_every_route(console, tenant, login):
