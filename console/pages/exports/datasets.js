@@ -38,7 +38,7 @@ const DATASETS = [
     isPersonal: true,
   },
   {
-    id: SUMMARY,
+    id: "summary-exhaust",
     of: "either",
     name: "Summary",
     about: "Enrolments, completions and averages by batch, and by state, district or school.",
