@@ -67,8 +67,7 @@ export function shell() {
 async function draw(route) {
   const section = SECTIONS.find(({ id }) => id === route.section);
   if (!route.section) {
-    const why =
-      "Your roles are for programs that call the API. Ask an admin if you need another role.";
+    const why = "Ask an admin for a role that has pages, such as mentor, exporter or loader.";
     return page({ title: "Welcome" }, empty("The console has no pages for your roles", why));
   }
   if (!section || !Object.hasOwn(section.pages, route.page)) {
@@ -96,13 +95,14 @@ async function draw(route) {
 function account() {
   const changePassword = async () => (await import("./pages/password.js")).changePassword();
   const isAccount = caller().kind === "account";
+  const binding = caller().org ? ` · Organisation: ${caller().org}` : "";
   const signedOut = isAccount
     ? "You have signed out."
     : "You have signed out. On a shared computer, sign out of your identity provider too.";
   return h(
     "div",
     { class: "account" },
-    h("p", h("strong", caller().name), h("small", `Tenant: ${caller().tenant}`)),
+    h("p", h("strong", caller().name), h("small", `Tenant: ${caller().tenant}${binding}`)),
     isAccount && button("Change password", changePassword, { class: "quiet", icon: "key" }),
     isAccount && button("Second factor", setUpSecondFactor, { class: "quiet", icon: "shield" }),
     button("Sign out", () => signOut(signedOut), { class: "quiet", icon: "leave" }),

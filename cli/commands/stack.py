@@ -56,7 +56,7 @@ def _add_sample(data_folder: Home) -> dict[str, str]:
 
 def _print_sample(sign_in: dict[str, str]) -> None:
     print_line(f"\nThe console is at {sign_in['url']}")
-    for label, name in (("Site", "tenant"), ("User name", "username"), ("Password", "password")):
+    for label, name in (("Tenant", "tenant"), ("Username", "username"), ("Password", "password")):
         print_line(f"  {label:<9}  {sign_in[name]}")
     others = [name for name in activity.ACCOUNTS if name != sign_in["username"]]
     print_line(f"The same password signs in {', '.join(others)}.")

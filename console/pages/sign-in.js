@@ -67,7 +67,7 @@ function passwordForm(onSubmit) {
     ...exact,
     name: "tenant",
     value: new URLSearchParams(location.search).get("site") ?? lastTenant(),
-    hint: "The id that your admin gave you, such as north-district.",
+    hint: "The id that your admin gave you.",
   });
   const singleSignOn = async () => {
     if (tenant.control.reportValidity()) await leaveForProvider(tenant.control.value.trim());

@@ -5,6 +5,7 @@ import { fill, h } from "../lib/dom.js";
 import { caller, has } from "../lib/session.js";
 
 const PAGE_SIZE = 500;
+const OPERATOR_KEY = /^_operators\.[0-9a-f]{16}$/;
 /** The lists that the current page has read, for each signed-in caller. */
 let lists = new WeakMap();
 addEventListener("hashchange", () => (lists = new WeakMap()));
@@ -12,6 +13,7 @@ addEventListener("hashchange", () => (lists = new WeakMap()));
 /** `name` is a username, a key's id or SYSTEM. Descriptions can repeat, so `withId` adds the id. */
 export function callerName(name, { withId = false } = {}) {
   if (name === "SYSTEM") return "Markbook";
+  if (OPERATOR_KEY.test(name)) return withId ? `An operator (${name})` : "An operator";
   if (!isCredentialId(name)) return name;
   return lookUp(name, `Key ${name}`, () => describeKey(name, withId));
 }

@@ -14,7 +14,7 @@ export default function backlogPage() {
     return [
       stats(
         ["Waiting", total(waiting), "changes to apply"],
-        ["Oldest wait", duration(waiting.oldest_age_seconds), "since the change was accepted"],
+        ["Oldest wait", duration(waiting.oldest_age_seconds), "since it was accepted"],
         ["Parked", total(parked), "failed on every try"],
       ),
       isHeld && notice("warn", "A large write is running. Other changes wait until it ends."),

@@ -14,7 +14,7 @@ import { FORMATS, SUMMARY } from "./datasets.js";
 import { exhaust, jobList } from "./jobs.js";
 
 const PROTECTIONS = [
-  ["aes256", "Strong (needs 7-Zip or Keka)"],
+  ["aes256", "Strong (7-Zip or Keka)"],
   ["zipcrypto", "Weak (opens anywhere)"],
 ];
 

@@ -66,7 +66,7 @@ function when({ cron, nextRunAt }) {
 function status({ paused, lastError, createdBy }) {
   return titled(
     paused ? badge("Paused", "warn") : badge("On", "good"),
-    lastError ?? ["Created by ", callerName(createdBy)],
+    lastError ?? ["Creator: ", callerName(createdBy)],
   );
 }
 

@@ -5,6 +5,7 @@ import { fill, h } from "../../lib/dom.js";
 import { count, size, time } from "../../lib/format.js";
 import { watch } from "../../lib/polling.js";
 import { href, remember } from "../../lib/router.js";
+import { has } from "../../lib/session.js";
 import { button } from "../../ui/buttons.js";
 import { callerName } from "../../ui/callers.js";
 import { select } from "../../ui/form.js";
@@ -52,9 +53,10 @@ export default function importsPage(query) {
       toast(`${which} To load one again, resubmit its import.`, { isError: true });
     }
   };
+  const contents = has("loader") ? "learners, courses and results" : "groups of learners";
   const refresh = button("Refresh", history.reload, { icon: "refresh" });
   return page(
-    { title: "Imports", lead: "Load learners, courses and results from files." },
+    { title: "Imports", lead: `Load ${contents} from files.` },
     uploader(onSent),
     card({ title: "History", actions: [filter, refresh] }, history),
   );

@@ -28,7 +28,9 @@ def test_an_admin_sees_a_keys_description_until_it_is_revoked(console, tenant, k
     expect(console.rows("Imports")).to_contain_text(NAME)
     console.follow("users.csv")
     expect(console.main).to_contain_text(f"Sent by{NAME} ({key['id']})")
-    expect(console.go("admin/keys").main).to_contain_text("Key “First admin key”")
+    keys = console.go("admin/keys").rows("Keys")
+    expect(keys.filter(has_text=key["id"])).to_contain_text("Key “First admin key”")
+    expect(keys.filter(has_text="An operator")).to_contain_text("First admin key")
 
     console.go(f"admin/audit?subject=key:{key['id']}")
     expect(console.rows("Audit trail")).to_contain_text("Key “First admin key”")

@@ -195,6 +195,7 @@ def test_a_coordinator_creates_a_token_that_works_until_revoked(console, tenant,
     console.sign_in(login("coordinator"))
     expect(console.main.get_by_role("link")).to_contain_text(["North", "Hill", "Lakeside"])
     expect(console.main).not_to_contain_text("South")
+    expect(console.page.locator(".account")).to_contain_text("Organisation: north")
     console.follow("Hill School")
     expect(console.main).to_contain_text("No tokens yet")
     console.press("Create token")
