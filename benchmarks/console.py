@@ -1,4 +1,4 @@
-"""The console's lists in Chromium on the local stack: 10,000 batches and units beside 100."""
+"""The console's lists in Chromium: 10,000 batches and organisations, beside 100."""
 
 import time
 from statistics import median
@@ -12,8 +12,8 @@ RUNS = 5
 LISTS = {
     "Open Courses": ("courses", None, ".batch", 50),
     "Search batches": ("courses", "class 00042", ".batch", 1),
-    "Open Organisation": ("organisation", None, ".below .tree > li", 50),
-    "Search units": ("organisation", "school 00042", ".tree > li", 1),
+    "Open Organisations": ("organisation", None, ".below .tree > li", 50),
+    "Search organisations": ("organisation", "school 00042", ".tree > li", 1),
 }
 
 

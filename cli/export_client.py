@@ -10,7 +10,7 @@ from typing import Any
 
 from . import retries
 from .api_client import ApiError, Service, quote_segment
-from .output import Failure, progress
+from .output import Failure, print_note, progress
 
 API = "/api/dataset/v1"
 _RENEW_LINKS_AFTER_SECONDS = 20 * 60
@@ -37,11 +37,25 @@ def export(
 ) -> dict[str, Any]:
     """Submit the API's `request` object, then wait and download as `download` does."""
     out.mkdir(parents=True, exist_ok=True)  # A folder that cannot be made should cost no job.
-    channel = channel or default_channel(client, request["datasetConfig"])
+    chosen = channel or default_channel(client, request["datasetConfig"])
     reply = client.call(
-        "POST", f"{API}/request/submit", json={"request": request}, headers=_headers(channel)
+        "POST", f"{API}/request/submit", json={"request": request}, headers=_headers(chosen)
     )
-    return download(Job(client, channel, request["tag"], reply["result"]["requestId"]), out)
+    result = download(Job(client, chosen, request["tag"], reply["result"]["requestId"]), out)
+    if channel is None and len(result["files"]) > 1:
+        _note_other_channels(client, chosen, result["files"])
+    return result
+
+
+def _note_other_channels(client: Service, channel: str, files: list[dict[str, Any]]) -> None:
+    """Explain each file that is empty because its batch is in another channel than the first."""
+    for batch_id in (file["subject"] for file in files if not file["rows"]):
+        owner = retries.read(partial(default_channel, client, {"batchId": batch_id}))
+        if owner != channel:
+            print_note(
+                f"The file of batch {batch_id} is empty, because this export was for the channel"
+                f" {channel}. Export that batch separately, with --channel {owner}."
+            )
 
 
 def default_channel(client: Service, config: Mapping[str, Any]) -> str:

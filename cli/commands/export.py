@@ -53,7 +53,7 @@ class RequestOptions:
         ),
     ] = None
     channel: Annotated[
-        str | None, typer.Option(help="The channel. Default: the course owner's.")
+        str | None, typer.Option(help="The channel. Default: that of the first batch's course.")
     ] = None
     format_: Annotated[str, typer.Option("--format", help="csv, jsonl or parquet.")] = "csv"
     zip_: Annotated[str | None, typer.Option("--zip", help="aes256, or the weak zipcrypto.")] = None

@@ -11,6 +11,7 @@ from markbook.cli.output import Failure
 from typer.testing import CliRunner
 
 from markbook.exhaust.storage import export_files, job_store
+from tests.support import records
 from tests.support.outage import Outage
 
 
@@ -41,6 +42,26 @@ def test_export_saves_each_batch(markbook, tmp_path):
     assert [(file["subject"], file["rows"]) for file in result["files"]] == [("b1", 4), ("b2", 0)]
     assert sorted(map(str, out.iterdir())) == [file["path"] for file in result["files"]]
     assert result["skippedBatches"] == ["x"]
+
+
+def test_a_file_that_is_empty_because_of_its_channel_is_explained(cloud, tenant, capsys, tmp_path):
+    records.load(
+        tenant,
+        orgs="org_id,name\nnorth,North\n",
+        users="user_id\nann\n",
+        courses="course_id,name,org_id\nc1,Maths,north\nc2,Art,\n",
+        batches="batch_id,course_id\nb1,c1\nb2,c2\n",
+        enrolments="batch_id,user_id\nb2,ann\n",
+    )
+    cloud.auto_drain = True
+    request = {"tag": "t", "dataset": "progress-exhaust", "encryptionKey": "k"}
+    request["datasetConfig"] = {"batchFilter": ["b1", "b2"]}
+
+    export_client.export(Service(cloud.url, tenant.token, cloud.transport), request, tmp_path)
+
+    [note] = capsys.readouterr().err.splitlines()
+    assert "batch b2 is empty" in note
+    assert f"--channel {tenant.id}" in note
 
 
 def test_a_summary_takes_groups_and_columns(markbook, tmp_path):

@@ -116,6 +116,12 @@ def test_open_university_data_loads_through_the_example_mapping(run, tenant, sam
         assert lake.db.sql(scores).fetchall() == [(173_739, 13_169_342)]
 
 
+def test_the_canvas_example_loads(run):
+    counts = written(run(EXAMPLES / "canvas-grades.csv", "--into=english", "--json"))
+
+    assert (counts["users"], counts["assessments"], counts["attempts"]) == (2, 2, 3)
+
+
 def test_a_gradebook_is_described_and_loaded(run):
     output = run(EXAMPLES / "moodle-grades.csv", "--into=maths", "--skip-column=Quiz: Angles")
 
