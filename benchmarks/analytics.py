@@ -1,17 +1,15 @@
 """Publishing Iceberg tables, beside DuckDB alone rewriting the same attempts.
 
-S3 is a folder, and moto stands in for DynamoDB and Glue in the process. Their time counts as
-Markbook's.
+S3 is a folder, and moto stands in for DynamoDB and Glue. moto's own time is taken off the clock.
 """
 
 import shutil
-import time
 from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
 from benchmarks.exports import seed
-from benchmarks.harness import storage
+from benchmarks.harness import latency, storage
 from benchmarks.harness.measurement import Measurement, compare, measure, measure_interleaved
 from benchmarks.harness.storage import TENANT
 from markbook.analytics import database, publisher, requests, state, tables
@@ -72,9 +70,13 @@ def _services(folder):
 def _timed_publication():
     dynamo.commit(requests.new(TENANT, requests.PUBLISH))
     file_cache.trim(0)
-    started, cpu = time.perf_counter(), time.process_time()
-    publisher.advance(TENANT)
-    return Measurement(time.perf_counter() - started, time.process_time() - cpu)
+    with (
+        mock.patch.dict(latency.SECONDS_PER_CALL, clear=True),
+        latency.simulated_latency() as clock,
+    ):
+        started = clock.now()
+        publisher.advance(TENANT)
+        return Measurement(clock.now() - started)
 
 
 def main():
@@ -90,7 +92,8 @@ def main():
             return first
 
         figures = measure_interleaved(
-            {BARE: lambda: measure(rewrite, folder), FIRST: first_publication, NEXT: later.pop}
+            {BARE: lambda: measure(rewrite, folder), FIRST: first_publication, NEXT: later.pop},
+            rounds=5,
         )
     compare(figures, FIRST, BARE)
     compare(figures, NEXT, FIRST)

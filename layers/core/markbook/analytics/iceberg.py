@@ -71,8 +71,7 @@ def commit(tenant: str, published: PublishedTable, files: Sequence[DataFile]) ->
         for file in files:
             if file.key not in old:
                 snapshot.append_data_file(_entry(published, file))
-    transaction.set_properties({CONTENTS: digest}).commit_transaction()
-    return catalog.load_table(identifier)
+    return transaction.set_properties({CONTENTS: digest}).commit_transaction()
 
 
 def expire(table: Table, replaced_before: datetime | None) -> None:

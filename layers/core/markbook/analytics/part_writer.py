@@ -17,8 +17,10 @@ from markbook.lake import file_cache, manifest
 from markbook.lake.key_ranges import KeyRange
 from markbook.lake.snapshot import Snapshot
 
-PIECES_PER_FILE = 4
+PIECES_PER_FILE = 8
 """How many pieces a full base file makes."""
+# With two row groups in a piece, two threads can write it.
+_PARQUET = "FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE 65536"
 
 
 def is_current(part: Part, written: WrittenPart | None) -> bool:
@@ -65,8 +67,8 @@ def _piece_ranges(lake: Snapshot, part: Part) -> list[KeyRange]:
     [path] = file_cache.fetch(lake.tenant, [part.base])
     key = ", ".join(map(quoted, part.table.source.key))
     query = f"SELECT {key} FROM read_parquet({literal(str(path))}, file_row_number = true)"
-    rows = sorted({part.base.rows * number // count for number in range(1, count)} - {0})
-    cuts = (lake.db.execute(f"{query} WHERE file_row_number = {row}").fetchall()[0] for row in rows)
+    rows = ", ".join(str(part.base.rows * number // count) for number in range(count))
+    cuts = lake.db.execute(f"{query} WHERE file_row_number IN ({rows}) ORDER BY ALL").fetchall()[1:]
     inside = [cut for cut in cuts if part.key_range.holds(cut) and cut != part.key_range.low]
     return part.key_range.cut(inside)
 
@@ -74,7 +76,7 @@ def _piece_ranges(lake: Snapshot, part: Part) -> list[KeyRange]:
 def _write_file(lake: Snapshot, table: PublishedTable, key_range: KeyRange) -> DataFile | None:
     path = lake.scratch / "piece.parquet"
     rows, target = table.select(lake.view(table.source, key_range)), literal(str(path))
-    options = f"FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, FIELD_IDS {_ids(table)}"
+    options = f"{_PARQUET}, FIELD_IDS {_ids(table)}"
     [(count,)] = lake.db.execute(f"COPY ({rows}) TO {target} ({options})").fetchall()
     if not count:
         return None
