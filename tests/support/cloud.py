@@ -28,6 +28,7 @@ from markbook.base import aws
 from markbook.base.logs import logger
 from markbook.base.s3 import Bucket
 from markbook.base.sqs import queue_url
+from markbook.ingest import import_store
 from tests.support import log_lines, moto_state, permissions
 from tests.support.environment import BASE_URL, MOTO_URL
 from tests.support.tenant_client import Deployment
@@ -82,6 +83,7 @@ class Cloud(Deployment):
 
         def restore():
             moto_state.restore(saved)
+            import_store._last_summary.clear()  # It remembers writes that have just been undone.
             self.runs[:], self._run_names, self.operator_token = runs, set(names), token
 
         return restore

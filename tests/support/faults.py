@@ -59,6 +59,9 @@ def survives(cloud, act, check, *, schedules=(), samples=2, throttled_services=(
         restore()
         try:
             with moving_clock() as wait:
+                # A new minute adds a write, which the other runs of the flow would not make.
+                if clock.now().second >= 45:
+                    wait(15)
                 with fault.injected(cloud):
                     result = act(wait)
                     fault.run_schedules(wait, schedules)
