@@ -14,6 +14,7 @@ from markbook.access.principal import Principal
 from markbook.base import clock
 from markbook.ingest.models import Import, ImportStatus
 from markbook.lake import duckdb_engine, manifest
+from markbook.lake.blocked_learners import BlockedLearners
 from markbook.lake.schema import TABLES
 from markbook.lake.snapshot import open_snapshot
 from markbook.lake.transaction import open_transaction
@@ -72,6 +73,7 @@ def load(path, **options):
     with (
         storage.stored_in(path.parent),
         mock.patch.object(settings, "load", return_value=settings.Settings()),
+        mock.patch.object(BlockedLearners, "load", return_value=None),
         open_transaction(TENANT, storage.snapshot_of(path.parent)) as transaction,
     ):
         payload = shutil.copyfile(path, transaction.scratch / "payload")
