@@ -93,7 +93,8 @@ def fill(tenant: str, name: str, depth: int) -> None:
         else:
             index_writes += queue_index.writes_for_change(None, submission)
     dynamo.commit_each(index_writes)
-    dynamo.commit(queue_store.update_counter(tenant, name, 0, {"waiting": len(index_writes)}, None))
+    stripe = queue_store.stripe_of(first)
+    dynamo.commit(queue_store.update_counter(stripe, {"waiting": len(index_writes)}, None))
 
 
 def measure(meter: Meter, queue: Queue) -> dict[str, dict[str, float]]:
