@@ -25,7 +25,7 @@ BARE, FIRST, NEXT = "Bare DuckDB rewrite", "First publication", f"After {CHANGES
 
 
 def rewrite(folder):
-    """Download the attempts' files, rewrite them with a publication's settings, and upload them."""
+    """Download the attempts' files, rewrite them with the same compression, and upload them."""
     with duckdb_engine.connect() as (db, scratch):
         shutil.copytree(storage.table_folder(folder, ATTEMPTS.name), scratch / "in")
         db.execute(

@@ -1,7 +1,7 @@
 """Committing data files to a tenant's Iceberg tables, and expiring their old snapshots."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import pairwise
 
@@ -13,7 +13,6 @@ from pyiceberg.partitioning import UNPARTITIONED_PARTITION_SPEC
 from pyiceberg.schema import Schema
 from pyiceberg.table import CreateTableTransaction, StagedTable, Table, Transaction
 from pyiceberg.table.metadata import TableMetadataV2
-from pyiceberg.table.snapshots import Snapshot
 from pyiceberg.table.update import AddSchemaUpdate, SetCurrentSchemaUpdate
 from pyiceberg.typedef import Record
 
@@ -63,10 +62,11 @@ def commit(tenant: str, published: PublishedTable, files: Sequence[DataFile]) ->
         if table.properties.get(CONTENTS) == digest:
             return table
         table = _with_current_schema(table, published)
-        transaction, old = table.transaction(), _data_files(table, table.current_snapshot())
-    new = {file.key: file for file in files}
+        current = table.current_snapshot()
+        transaction = table.transaction()
+        old = _data_files(table, current.manifests(table.io) if current else ())
     with transaction.update_snapshot().overwrite() as snapshot:
-        for key in old.keys() - new.keys():
+        for key in old.keys() - {file.key for file in files}:
             snapshot.delete_data_file(old[key])
         for file in files:
             if file.key not in old:
@@ -95,10 +95,8 @@ def referenced_keys(table: Table) -> set[str]:
     for snapshot in table.snapshots():
         locations.add(snapshot.manifest_list)
         manifests |= {each.manifest_path: each for each in snapshot.manifests(table.io)}
-    for each in manifests.values():
-        entries = each.fetch_manifest_entry(table.io, discard_deleted=True)
-        locations.update(entry.data_file.file_path for entry in entries)
-    return set(map(database.key_of, locations | manifests.keys()))
+    metadata_keys = map(database.key_of, locations | manifests.keys())
+    return {*metadata_keys, *_data_files(table, manifests.values())}
 
 
 def _schema(published: PublishedTable) -> Schema:
@@ -139,10 +137,13 @@ def _with_current_schema(table: Table, published: PublishedTable) -> Table:
     return table.refresh()
 
 
-def _data_files(table: Table, snapshot: Snapshot | None) -> dict[str, manifest.DataFile]:
+def _data_files(
+    table: Table, manifests: Iterable[manifest.ManifestFile]
+) -> dict[str, manifest.DataFile]:
+    """Return the data files that the manifests list and do not mark as deleted, by key."""
     return {
         database.key_of(entry.data_file.file_path): entry.data_file
-        for each in (snapshot.manifests(table.io) if snapshot else ())
+        for each in manifests
         for entry in each.fetch_manifest_entry(table.io, discard_deleted=True)
     }
 
